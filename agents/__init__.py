@@ -1,0 +1,1 @@
+"""Built-in plants and strategies. Each is found by the name of its module."""

@@ -1,0 +1,1 @@
+"""Example configs, and the papers' cases."""

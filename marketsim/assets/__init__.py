@@ -1,0 +1,1 @@
+"""What a unit is: parameters, state, and plain cost and limit arithmetic."""

@@ -1,0 +1,1 @@
+"""Price files in; series with publication times out."""

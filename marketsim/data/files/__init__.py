@@ -1,0 +1,1 @@
+"""Readers for price files as operators publish them and people save them."""

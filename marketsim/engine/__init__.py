@@ -1,0 +1,1 @@
+"""The clock, gates, delivery and checkpoints."""

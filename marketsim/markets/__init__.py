@@ -1,0 +1,1 @@
+"""Bids, awards and clearing."""

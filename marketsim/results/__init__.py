@@ -1,0 +1,1 @@
+"""Parquet tables and the manifest, in and out."""

@@ -1,0 +1,1 @@
+"""The audit's checks. They share no code with the models or with settlement."""

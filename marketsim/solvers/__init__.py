@@ -1,0 +1,1 @@
+"""Optimisation models, a file for each family of constraints."""

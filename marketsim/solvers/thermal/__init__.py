@@ -1,0 +1,1 @@
+"""The thermal unit that the papers share, composed from families of constraints."""
