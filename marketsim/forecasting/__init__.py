@@ -1,1 +1,5 @@
-"""Forecasts, scenarios and scenario reduction."""
+"""Forecasts, scenarios and scenario reduction, from published data only."""
+
+from marketsim.forecasting.forecaster import Forecaster
+
+__all__ = ["Forecaster"]

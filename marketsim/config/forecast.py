@@ -1,0 +1,59 @@
+"""The `[agents.forecast]` table."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Strict, Tag, model_validator
+
+from marketsim.config.base import ConfigPath, Name, Number, Settings
+from marketsim.config.files import FileSource
+
+MAX_SCENARIOS = 5000
+"""The most scenarios in one set: reduction holds a square table of distances, 200 MB at most."""
+
+
+class ForecastTable(Settings):
+    """A long file: a row for each period of each issue and scenario."""
+
+    file: ConfigPath
+    column: Name
+    time_column: Name = "time"
+    issued_column: Name | None = None
+    scenario_column: Name | None = None
+    probability_column: Name | None = None
+    timezone: Name | None = None
+    """The zone of times that are written without an offset."""
+
+    @model_validator(mode="after")
+    def _probabilities_belong_to_scenarios(self) -> Self:
+        if self.probability_column and not self.scenario_column:
+            raise ValueError("probability_column needs scenario_column. Name both, or neither.")
+        return self
+
+
+def _form(value: object) -> str:
+    if isinstance(value, dict):
+        is_table = value.keys() & {"issued_column", "scenario_column", "probability_column"}
+        return "<table>" if is_table else "<file>"
+    if isinstance(value, ForecastTable):
+        return "<table>"
+    if isinstance(value, FileSource):
+        return "<file>"
+    return "<list>" if isinstance(value, list | tuple) else "<number>"
+
+
+SuppliedSource = Annotated[
+    Annotated[Number, Tag("<number>")]
+    | Annotated[tuple[Number, ...], Tag("<list>")]
+    | Annotated[FileSource, Tag("<file>")]
+    | Annotated[ForecastTable, Tag("<table>")],
+    Discriminator(_form),
+]
+
+
+class ForecastSettings(Settings):
+    """How an agent forecasts each series that the user supplies no forecast for."""
+
+    method: Literal["seasonal_naive"] = "seasonal_naive"
+    refit_every_days: Annotated[int, Strict(), Field(ge=1, le=366)] = 7
+    supplied: dict[Name, SuppliedSource] = Field(default_factory=dict)
+    """The user's own forecasts or scenarios, by market name."""

@@ -1,0 +1,95 @@
+"""The user's forecasts, held by the engine and handed to an agent as they are issued."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from typing import Self
+
+import numpy as np
+
+from marketsim.config.files import FileSource
+from marketsim.config.forecast import ForecastSettings, ForecastTable
+from marketsim.errors import InputError
+from marketsim.forecasting.forecaster import Forecaster
+from marketsim.forecasting.issued import ALWAYS, Issue, IssuedForecast
+from marketsim.timeline import Timeline
+
+
+class Supplied:
+    """All of an agent's supplied forecasts, future issues too: keep it out of a strategy's reach."""
+
+    def __init__(self, settings: ForecastSettings, timeline: Timeline) -> None:
+        self.file_hashes: dict[str, str] = {}
+        """The SHA-256 of each file read, by path."""
+        self.notes: list[str] = []
+        """Each change made to a file's values on the way in."""
+        self._sources, self._timeline = settings.supplied, timeline
+        self._forecasts: dict[str, IssuedForecast] = {}
+        self._copies: dict[str, list[Issue]] = {}
+
+    @classmethod
+    def load(cls, settings: ForecastSettings, timeline: Timeline, lists_first: int) -> Self:
+        """Read every source. A list's first value is for period `lists_first`."""
+        supplied = cls(settings, timeline)
+        for name, source in settings.supplied.items():
+            if isinstance(source, FileSource | ForecastTable):
+                forecast = IssuedForecast(issues=supplied._read(source))
+            elif isinstance(source, tuple):
+                forecast = IssuedForecast(issues=[Issue(ALWAYS, lists_first, np.array([source]))])
+            else:
+                forecast = IssuedForecast(constant=source)
+            supplied._forecasts[name] = forecast
+        return supplied
+
+    def check_covers_run(self, first_gates: Mapping[str, Callable[[int], int]]) -> None:
+        """Refuse a run in which a gate would come before the forecast that it needs.
+
+        `first_gates` gives, for each market, the instant of the first gate that needs a period.
+        """
+        periods = self._timeline.periods
+        for name, forecast in self._forecasts.items():
+            if name not in first_gates or not np.isnan(forecast.constant):
+                continue
+            first_issued = np.full(len(periods), np.inf)
+            for issue in reversed(forecast.issues):
+                covered = issue.first + np.flatnonzero(np.isfinite(issue.values[0]))
+                first_issued[covered[(covered >= 0) & (covered < len(periods))]] = issue.issued_at
+            for period in periods:
+                if first_issued[period] > (gate := first_gates[name](period)):
+                    raise self._uncovered(name, period, first_issued[period], gate)
+
+    def release(self, now: int, forecaster: Forecaster) -> None:
+        """Give the forecaster copies of what was issued at or before the instant `now`."""
+        released = {}
+        for name, forecast in self._forecasts.items():
+            count = bisect_right(forecast.issues, now, key=lambda issue: issue.issued_at)
+            copies = self._copies.setdefault(name, [])
+            copies += [deepcopy(issue) for issue in forecast.issues[len(copies) : count]]
+            released[name] = IssuedForecast(forecast.constant, copies[:count])
+        forecaster.receive(now, released)
+
+    def _read(self, source: FileSource | ForecastTable) -> list[Issue]:
+        from marketsim.data.files import load_file_series
+
+        if isinstance(source, ForecastTable):
+            raise InputError(f"{source.file}: long forecast files cannot be read yet.")
+        loaded = load_file_series(source, self._timeline)
+        self.file_hashes |= loaded.file_hashes
+        self.notes += loaded.notes
+        return [Issue(ALWAYS, loaded.series.first, loaded.series.values[None])]
+
+    def _uncovered(self, name: str, period: int, issued_at: float, gate: int) -> InputError:
+        source, timeline = self._sources[name], self._timeline
+        place = f"forecast.supplied.{name}"
+        if isinstance(source, FileSource | ForecastTable):
+            place = f"{source.file} ({place})"
+        if np.isinf(issued_at):
+            return InputError(
+                f"{place}: there is no forecast for {timeline.label(period)}. "
+                "Supply one for every period of the run, or shorten the run."
+            )
+        return InputError(
+            f"{place}: the forecast for {timeline.label(period)} is first issued at "
+            f"{timeline.local(int(issued_at))}, after the gate that needs it at "
+            f"{timeline.local(gate)}. Supply one issued by then, or start the run later."
+        )
