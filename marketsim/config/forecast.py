@@ -9,6 +9,8 @@ from marketsim.config.files import FileSource
 
 MAX_SCENARIOS = 5000
 """The most scenarios in one set: reduction holds a square table of distances, 200 MB at most."""
+MIN_ERROR_DAYS = 7
+"""The fewest days of past errors that bounds, covariances and scenarios are made from."""
 
 
 class ForecastTable(Settings):
@@ -50,10 +52,26 @@ SuppliedSource = Annotated[
 ]
 
 
-class ForecastSettings(Settings):
-    """How an agent forecasts each series that the user supplies no forecast for."""
+_Order = Annotated[int, Strict(), Field(ge=0, le=6)]
+_SmallOrder = Annotated[int, Strict(), Field(ge=0, le=2)]
+_Differences = Annotated[int, Strict(), Field(ge=0, le=1)]
 
-    method: Literal["seasonal_naive"] = "seasonal_naive"
+
+class ForecastSettings(Settings):
+    """How an agent forecasts prices and draws scenarios."""
+
+    method: Literal["autoregression", "seasonal_naive", "arima"] = "autoregression"
     refit_every_days: Annotated[int, Strict(), Field(ge=1, le=366)] = 7
+    window_days: Annotated[int, Strict(), Field(ge=14, le=1461)] = 365
+    """The history that the autoregression is fitted to."""
+    arima_window_days: Annotated[int, Strict(), Field(ge=14, le=366)] = 28
+    arima_order: tuple[_Order, _Differences, _Order] = (2, 0, 1)
+    arima_seasonal_order: tuple[_SmallOrder, _Differences, _SmallOrder] = (0, 1, 1)
+    """(P, D, Q) for a season of one day."""
+    error_window_days: Annotated[int, Strict(), Field(ge=MIN_ERROR_DAYS, le=366)] = 60
+    """The past errors that bounds and scenarios are made from."""
+    scenario_method: Literal["resampled_errors", "monte_carlo", "arima"] = "resampled_errors"
+    scenario_draws: Annotated[int, Strict(), Field(ge=2, le=MAX_SCENARIOS)] = 100
+    """The most scenarios to generate, before a strategy reduces them."""
     supplied: dict[Name, SuppliedSource] = Field(default_factory=dict)
     """The user's own forecasts or scenarios, by market name."""

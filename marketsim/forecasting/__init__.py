@@ -1,5 +1,28 @@
 """Forecasts, scenarios and scenario reduction, from published data only."""
 
 from marketsim.forecasting.forecaster import Forecaster
+from marketsim.forecasting.reduction import Reduction, fast_forward
+from marketsim.forecasting.scenarios import Scenarios
+from marketsim.forecasting.trees import Tree, as_tree, build_tree
+from marketsim.forecasting.uncertainty import (
+    Bounds,
+    NotEnoughDataError,
+    error_bounds,
+    error_covariance,
+    lognormal_bounds,
+)
 
-__all__ = ["Forecaster"]
+__all__ = [
+    "Bounds",
+    "Forecaster",
+    "NotEnoughDataError",
+    "Reduction",
+    "Scenarios",
+    "Tree",
+    "as_tree",
+    "build_tree",
+    "error_bounds",
+    "error_covariance",
+    "fast_forward",
+    "lognormal_bounds",
+]

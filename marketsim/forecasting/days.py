@@ -37,12 +37,12 @@ class DayGrid:
     def first_period(self, day: int) -> int:
         return self.timeline.periods_of(date.fromordinal(day)).start
 
-    def days_earlier(self, period: int, days: int) -> int:
-        """The period at the same wall time, or the next one if the clock skipped that time."""
-        cell = self.cell(period) - days * self.slots
-        first = self.first_period(cell // self.slots)
-        day_and_next = self.cells(range(first, first + 2 * self.slots))
-        return first + int(np.argmax(day_and_next >= cell))
+    def days_earlier(self, periods: range, days: int) -> Ints:
+        """The periods at the same wall times; for a time that the clock skipped, the next one."""
+        wanted = self.cells(periods) - days * self.slots
+        first = periods.start - (days + 1) * self.slots
+        nearby = self.cells(range(first, first + len(periods) + 2 * self.slots))
+        return first + np.searchsorted(np.maximum.accumulate(nearby), wanted)
 
     def table(self, series: GridSeries, days: range) -> Floats:
         """Days by slots. A repeated slot holds its mean, a skipped one the value before it."""
@@ -79,6 +79,24 @@ class DayGrid:
         return day * self.slots + minutes // timeline.period_minutes
 
 
-def weekday(day: int) -> int:
+def weekdays(first_day: int, count: int) -> Ints:
     """0 for Monday, as in `date.weekday`."""
-    return (day - 1) % 7
+    return (first_day - 1 + np.arange(count)) % 7
+
+
+def day_kinds(first_day: int, count: int) -> Ints:
+    """0 for Monday to Friday, 1 for Saturday and 2 for Sunday."""
+    return np.maximum(weekdays(first_day, count) - 4, 0)
+
+
+def first_known(values: Floats, stand_in: Floats | float) -> Floats:
+    return np.where(np.isnan(values), stand_in, values)
+
+
+def without_gaps(table: Floats) -> Floats:
+    """A model's input: each gap takes its slot's previous value, or else the table's median."""
+    missing = np.isnan(table)
+    if not missing.any():
+        return table
+    rows = np.maximum.accumulate(np.where(missing, 0, np.arange(len(table))[:, None]), axis=0)
+    return first_known(np.take_along_axis(table, rows, axis=0), float(np.nanmedian(table)))

@@ -1,44 +1,207 @@
-"""An agent's forecasts, made from what has been published."""
+"""An agent's forecasts, errors and scenarios, made from what has been published."""
 
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.random import Generator
 
-from marketsim.config.forecast import ForecastSettings
+from marketsim.config.forecast import MIN_ERROR_DAYS, ForecastSettings
 from marketsim.data.board import Board
 from marketsim.data.grid import Floats
+from marketsim.errors import InputError
+from marketsim.forecasting import sampling
+from marketsim.forecasting.arima import FitError
 from marketsim.forecasting.days import DayGrid
+from marketsim.forecasting.hindsight import past_errors
 from marketsim.forecasting.issued import ALWAYS, IssuedForecast
-from marketsim.forecasting.naive import seasonal_naive
+from marketsim.forecasting.joining import cross, join_supplied
+from marketsim.forecasting.moment import Moment
+from marketsim.forecasting.predictor import Predictor
+from marketsim.forecasting.scaling import keep_sign
+from marketsim.forecasting.scenarios import Scenarios
+from marketsim.forecasting.trees import Stages, Tree, as_tree, build_tree
+from marketsim.forecasting.uncertainty import (
+    Bounds,
+    NotEnoughDataError,
+    error_bounds,
+    error_covariance,
+)
 from marketsim.timeline import Timeline
 
 
 class Forecaster:
-    """Forecasts of the series on a board."""
+    """Forecasts of the series on a board. It holds nothing that is not yet public.
+
+    An answer depends only on the settings, the board, the supplied forecasts issued so far, the
+    seed and the arguments, never on earlier calls. Every array returned is the caller's own.
+
+    `point` gives NaN where it has nothing to go on. The other methods raise `NotEnoughDataError`
+    if a point forecast would be NaN, or if they need past errors and have fewer than 7 days.
+    """
 
     def __init__(
         self, settings: ForecastSettings, board: Board, timeline: Timeline, seed: int
     ) -> None:
-        self.settings, self._board, self._grid = settings, board, DayGrid(timeline)
-        self._seed, self._now = seed, ALWAYS
+        # Without `supplied`: it holds file paths and lists that would bypass the issue times.
+        self._settings = settings.model_copy(update={"supplied": {}})
+        self._board, self._grid, self._seed = board, DayGrid(timeline), seed
+        self._predictor = Predictor(self._settings)
+        self._now = ALWAYS
         self._issued: Mapping[str, IssuedForecast] = {}
-
-    def receive(self, now: int, issued: Mapping[str, IssuedForecast]) -> None:
-        """Take all of the user's forecasts that were issued by `now`. The engine calls this."""
-        self._now, self._issued = now, issued
+        self._notes: set[str] = set()
 
     def point(self, name: str, periods: range) -> Floats:
-        """Published values where there are some, then forecasts; NaN with nothing to go on."""
-        values = np.full(len(periods), np.nan)
-        if name in self._board:
-            values = self._board.history(name).over(periods)
-        if name in self._issued:
-            return np.where(np.isnan(values), self._issued[name].point(periods, self._now), values)
-        ahead = range(max(periods.start, self._board.stop(name)), periods.stop)
-        if ahead:
-            values[-len(ahead) :] = seasonal_naive(self._grid, self._board.history(name), ahead)
-        return values
+        """Published values as far as they go, then the forecast."""
+        prediction = self._predictor.point(self._moment([name], periods), name, periods)
+        self._notes.update(prediction.notes)
+        return prediction.values
+
+    def errors(self, name: str, periods: range, days: int | None = None) -> Floats:
+        """Outcome less forecast, days by periods, newest first; 0 in published periods.
+
+        Each row repeats this forecast on an earlier day, for the same wall times and with only
+        what was known then. It looks at the latest `days` (default `error_window_days`) whose
+        outcome is out, and leaves out those with a gap.
+        """
+        return self._errors([name], periods, days)[name]
+
+    def bounds(self, name: str, periods: range, confidence: float = 0.99) -> Bounds:
+        """Lower and upper bounds for each period, from past errors."""
+        point = self._whole_point(name, periods)
+        lower, upper = error_bounds(point, self.errors(name, periods), confidence)
+        return Bounds(self._plausible(name, lower, point), self._plausible(name, upper, point))
+
+    def covariance(
+        self,
+        names: str | Sequence[str],
+        periods: range,
+        smoothing: float = 0.98,
+        days: int = 24,
+        *,
+        normalise: bool = True,
+    ) -> Floats:
+        """`error_covariance` of past errors, over each series' periods in turn."""
+        errors = self._errors(_listed(names), periods, days)
+        return error_covariance(np.hstack(list(errors.values())), smoothing, normalise=normalise)
+
+    def scenarios(
+        self, names: str | Sequence[str], periods: range, count: int | None = None
+    ) -> Scenarios:
+        """Joint scenarios, reduced to at most `count` if given. Published values are fixed.
+
+        A series takes the user's scenarios if it has some, and otherwise its point forecast plus
+        draws by `scenario_method`.
+        """
+        scenarios = self._scenarios(_listed(names), periods)[0]
+        return scenarios if count is None else scenarios.reduced(count)
+
+    def tree(
+        self,
+        stages: Stages,
+        periods: range,
+        stage_counts: Sequence[int] = (25, 10, 10),
+        count: int = 25,
+        *,
+        weights: Mapping[str, float] | None = None,
+    ) -> Tree:
+        """A tree of at most `count` branches, by `build_tree`.
+
+        If all that is uncertain comes from the user's scenarios, they keep their own branching.
+        """
+        scenarios, generated = self._scenarios([n for names in stages for n in names], periods)
+        if generated:
+            return build_tree(scenarios, stages, stage_counts, count, weights=weights)
+        if len(scenarios) > count:
+            scenarios = scenarios.reduced(count, weights)
+        return as_tree(scenarios, stages)
 
     def drain_notes(self) -> list[str]:
-        """What went wrong since the last call."""
-        return []
+        """Each stand-in behind the answers given since the last call. For the engine."""
+        notes, self._notes = sorted(self._notes), set()
+        return notes
+
+    def receive(self, now: int, issued: Mapping[str, IssuedForecast]) -> None:
+        """Take all of the user's forecasts that were issued by `now`. For the engine."""
+        self._now, self._issued = now, issued
+
+    def _moment(self, names: Sequence[str], periods: range) -> Moment:
+        histories = {name: self._board.history(name) for name in self._board._first}
+        known = sorted({*histories, *self._issued})
+        if not names or not set(names) <= set(known):
+            raise InputError(f"Cannot forecast {list(names)}: the series are {', '.join(known)}.")
+        if periods.step != 1:
+            raise InputError(f"Cannot forecast {periods}: periods must be consecutive.")
+        return Moment(self._grid, histories, self._issued, self._now)
+
+    def _whole_point(self, name: str, periods: range) -> Floats:
+        point = self.point(name, periods)
+        if np.isnan(point).any():
+            when = self._grid.timeline.label(periods[int(np.argmax(np.isnan(point)))])
+            raise NotEnoughDataError(f"{name} has neither a value nor a forecast for {when}.")
+        return point
+
+    def _errors(self, names: Sequence[str], periods: range, days: int | None) -> dict[str, Floats]:
+        moment, days = self._moment(names, periods), days or self._settings.error_window_days
+        for name in names:
+            self._whole_point(name, periods)
+        errors, notes = past_errors(self._predictor, moment, names, periods, days)
+        self._notes.update(notes)
+        found, needed = len(errors[names[0]]), min(days, MIN_ERROR_DAYS)
+        if found < needed:
+            raise NotEnoughDataError(
+                f"The forecasts of {', '.join(names)} have {found} days of past errors, "
+                f"and {needed} are needed."
+            )
+        return errors
+
+    def _scenarios(self, names: Sequence[str], periods: range) -> tuple[Scenarios, bool]:
+        """The full set, and whether any of it was generated."""
+        moment = self._moment(names, periods)
+        points = {name: self._whole_point(name, periods) for name in sorted(names)}
+        joint, notes = join_supplied(moment, points, periods)
+        self._notes.update(notes)
+        given = joint.values if joint else {}
+        to_draw = [n for n in points if n not in given and moment.is_uncertain(n, periods)]
+        if to_draw:
+            random = self._random(to_draw, periods)
+            paths = {
+                name: self._plausible(name, points[name] + strays, points[name])
+                for name, strays in self._strays(moment, to_draw, periods, random).items()
+            }
+            count = len(paths[to_draw[0]])
+            drawn = Scenarios(paths, np.full(count, 1 / count))
+            joint = cross(joint, drawn, self._settings.scenario_draws, random) if joint else drawn
+        probabilities = joint.probabilities if joint else np.ones(1)
+        values = {name: np.tile(points[name], (len(probabilities), 1)) for name in names}
+        return Scenarios(values | dict(joint.values if joint else {}), probabilities), bool(to_draw)
+
+    def _strays(
+        self, moment: Moment, names: Sequence[str], periods: range, random: Generator
+    ) -> sampling.Strays:
+        method, draws = self._settings.scenario_method, self._settings.scenario_draws
+        if method == "arima":
+            try:
+                fits = self._predictor.fits
+                return sampling.simulate_arima(fits, moment, names, periods, draws, random)
+            except FitError as error:
+                self._notes.add(
+                    f"{', '.join(names)}: past errors stand in for arima scenarios, as {error}."
+                )
+        draw = sampling.monte_carlo if method == "monte_carlo" else sampling.resample
+        return draw(self._errors(names, periods, None), draws, random)
+
+    def _plausible(self, name: str, values: Floats, point: Floats) -> Floats:
+        recent = self._board.history(name).values if name in self._board else np.empty(0)
+        recent = recent[-self._settings.window_days * self._grid.slots :]
+        return keep_sign(values, np.concatenate([recent, point]))
+
+    def _random(self, names: Sequence[str], periods: range) -> Generator:
+        # Instants, since period numbers depend on the day that a run starts.
+        start = self._grid.timeline.instant(periods.start)
+        parts = (self._seed, start, len(periods), zlib.crc32("\n".join(names).encode()))
+        return np.random.default_rng([part % 2**64 for part in parts])
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -1,5 +1,6 @@
 """The user's forecasts that have been issued so far."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,11 +40,14 @@ class IssuedForecast:
     constant: float = np.nan
     issues: list[Issue] = field(default_factory=list)
 
+    def issued_by(self, now: int) -> list[Issue]:
+        return self.issues[: bisect_right(self.issues, now, key=lambda issue: issue.issued_at)]
+
     def latest(self, periods: range, now: int) -> list[tuple[Issue, Floats]]:
         """The newest issue for each period, with its mean in those periods and NaN in the rest."""
         found, is_open = [], np.ones(len(periods), bool)
-        for issue in reversed(self.issues):
-            if issue.issued_at > now or issue.first >= periods.stop or issue.stop <= periods.start:
+        for issue in reversed(self.issued_by(now)):
+            if issue.first >= periods.stop or issue.stop <= periods.start:
                 continue
             mean = np.where(is_open, issue.mean(periods), np.nan)
             if not np.isnan(mean).all():

@@ -1,6 +1,5 @@
 """The user's forecasts, held by the engine and handed to an agent as they are issued."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from typing import Self
@@ -16,7 +15,7 @@ from marketsim.timeline import Timeline
 
 
 class Supplied:
-    """All of an agent's supplied forecasts, future issues too: keep it out of a strategy's reach."""
+    """An agent's supplied forecasts, future issues too: keep it out of a strategy's reach."""
 
     def __init__(self, settings: ForecastSettings, timeline: Timeline) -> None:
         self.file_hashes: dict[str, str] = {}
@@ -62,7 +61,7 @@ class Supplied:
         """Give the forecaster copies of what was issued at or before the instant `now`."""
         released = {}
         for name, forecast in self._forecasts.items():
-            count = bisect_right(forecast.issues, now, key=lambda issue: issue.issued_at)
+            count = len(forecast.issued_by(now))
             copies = self._copies.setdefault(name, [])
             copies += [deepcopy(issue) for issue in forecast.issues[len(copies) : count]]
             released[name] = IssuedForecast(forecast.constant, copies[:count])

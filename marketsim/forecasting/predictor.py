@@ -1,0 +1,128 @@
+"""Point forecasts as of any moment: the user's, the chosen method's, or the naive stand-in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from marketsim.config.forecast import ForecastSettings
+from marketsim.data.grid import Floats, GridSeries
+from marketsim.forecasting.arima import FitError, steps_per_day
+from marketsim.forecasting.days import first_known, without_gaps
+from marketsim.forecasting.fits import DailyCache, Fits, Leader, Window
+from marketsim.forecasting.moment import Moment
+from marketsim.forecasting.naive import MEMORY_DAYS, seasonal_naive
+from marketsim.forecasting.scaling import keep_sign
+
+
+@dataclass(frozen=True)
+class Prediction:
+    values: Floats
+    notes: tuple[str, ...] = ()
+    """Why a stand-in was used. Notes travel with the values so that a cached answer has them."""
+
+
+class Predictor:
+    def __init__(self, settings: ForecastSettings) -> None:
+        self._method = settings.method
+        self._window_days = settings.window_days
+        self._cache = DailyCache(settings.error_window_days + 14)
+        self.fits = Fits(settings)
+
+    def point(self, moment: Moment, name: str, periods: range) -> Prediction:
+        values, ahead = moment.published(name, periods), moment.unpublished(name, periods)
+        if not ahead:
+            return Prediction(values)
+        if name in moment.issued:
+            values[-len(ahead) :] = moment.issued[name].point(ahead, moment.now)
+            return Prediction(values)
+        days = self._days(moment, name, moment.grid.day(ahead[-1]), may_follow=True)
+        values[-len(ahead) :] = moment.grid.series(days.values, moment.today(name), ahead)
+        return Prediction(values, days.notes)
+
+    def _days(self, moment: Moment, name: str, last_day: int, may_follow: bool) -> Prediction:
+        """A table from the day of the first unpublished period to `last_day`."""
+        today, notes = moment.today(name), []
+        key = (moment.histories[name].stop, last_day)
+        try:
+            if self._method == "arima":
+                return self._cache.get(
+                    name, today, key, lambda: _arima(self.fits, moment, name, last_day)
+                )
+            if self._method == "autoregression":
+                window = self.fits.window(moment, name, self._window_days)
+                leader = self.fits.leader(moment, name, window) if may_follow else None
+                led_by = leader and (
+                    leader.name,
+                    moment.histories[leader.name].stop,
+                    moment.now if leader.name in moment.issued else None,
+                )
+                return self._cache.get(
+                    name,
+                    today,
+                    (key, led_by),
+                    lambda: self._autoregression(moment, name, last_day, window, leader),
+                )
+        except FitError as error:
+            notes.append(f"{name}: seasonal naive stands in for {self._method}, as {error}.")
+        first_day = today - MEMORY_DAYS
+        table = self._cache.get(
+            name,
+            today,
+            (key, "naive"),
+            lambda: seasonal_naive(moment.table(name, first_day, last_day), first_day)[
+                MEMORY_DAYS:
+            ].copy(),
+        )
+        if np.isnan(table).any():
+            notes = [f"{name}: no forecast, as it has no value in the last {MEMORY_DAYS} days."]
+        return Prediction(table, tuple(notes))
+
+    def _autoregression(
+        self, moment: Moment, name: str, last_day: int, window: Window, leader: Leader | None
+    ) -> Prediction:
+        today = moment.today(name)
+        history = _recent_history(moment, name, window)
+        implied = np.zeros((last_day + 1 - window.first_day, moment.grid.slots))
+        notes: tuple[str, ...] = ()
+        if leader:
+            path = self._leader_path(moment, leader.name, window.first_day, last_day)
+            implied, notes = window.scale.apply(leader.implies(path.values)), path.notes
+        table = window.scale.apply(history) - implied[: len(history)]
+        model = self.fits.autoregression(moment, name, window, leader)
+        scaled = model.forecast(table, moment.published_slots(name), last_day + 1 - today)
+        scaled += without_gaps(implied)[len(history) - 1 :]
+        return Prediction(keep_sign(window.scale.undo(scaled), history), notes)
+
+    def _leader_path(self, moment: Moment, name: str, first_day: int, last_day: int) -> Prediction:
+        """A leader's published days, then the user's forecast of it, then the model's."""
+        table, today = moment.table(name, first_day, last_day), moment.today(name)
+        if today > last_day:
+            return Prediction(table)
+        grid, ahead = moment.grid, table[today - first_day :]
+        if name in moment.issued:
+            periods = range(moment.histories[name].stop, grid.first_period(last_day + 1))
+            supplied = GridSeries(periods.start, moment.issued[name].point(periods, moment.now))
+            ahead[:] = first_known(ahead, grid.table(supplied, range(today, last_day + 1)))
+        forecast = self._days(moment, name, last_day, may_follow=False)
+        ahead[:] = first_known(ahead, forecast.values)
+        return Prediction(table, forecast.notes)
+
+
+def _recent_history(moment: Moment, name: str, window: Window) -> Floats:
+    history = moment.table(name, window.first_day, moment.today(name))
+    if np.isnan(history[-MEMORY_DAYS - 1 :]).all():
+        raise FitError("its history is stale")
+    return history
+
+
+def _arima(fits: Fits, moment: Moment, name: str, last_day: int) -> Prediction:
+    no_shocks = np.zeros((1, last_day + 1 - moment.today(name), steps_per_day(moment.grid.slots)))
+    return Prediction(arima_paths(fits, moment, name, no_shocks)[0])
+
+
+def arima_paths(fits: Fits, moment: Moment, name: str, shocks: Floats) -> Floats:
+    """Paths by days by slots, from the day of the first unpublished period."""
+    model, window = fits.arima(moment, name)
+    history = _recent_history(moment, name, window)
+    table, published = window.scale.apply(history), moment.published_slots(name)
+    return window.scale.undo(model.paths(table, window.first_day, published, shocks))
