@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Strict, Tag, model_validator
+from pydantic import Discriminator, Field, Strict, Tag, field_validator, model_validator
 
 from marketsim.config.base import ConfigPath, Name, Number, Settings
-from marketsim.config.files import FileSource
+from marketsim.config.files import DateOrder, DecimalMark, FileSource, ReadOptions
 
 MAX_SCENARIOS = 5000
 """The most scenarios in one set: reduction holds a square table of distances, 200 MB at most."""
@@ -22,13 +22,27 @@ class ForecastTable(Settings):
     issued_column: Name | None = None
     scenario_column: Name | None = None
     probability_column: Name | None = None
-    timezone: Name | None = None
-    """The zone of times that are written without an offset."""
+    timezone: str | None = None
+    """The zone of times that carry no offset."""
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        optional = (self.issued_column, self.scenario_column, self.probability_column)
+        return [self.time_column, self.column, *filter(None, optional)]
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        return ReadOptions._is_a_zone(name)
 
     @model_validator(mode="after")
-    def _probabilities_belong_to_scenarios(self) -> Self:
+    def _columns_make_sense(self) -> Self:
         if self.probability_column and not self.scenario_column:
             raise ValueError("probability_column needs scenario_column. Name both, or neither.")
+        if len(set(self.columns)) < len(self.columns):
+            raise ValueError(f"one column is named for two jobs: {', '.join(self.columns)}.")
         return self
 
 
@@ -64,8 +78,8 @@ class ForecastSettings(Settings):
     refit_every_days: Annotated[int, Strict(), Field(ge=1, le=366)] = 7
     window_days: Annotated[int, Strict(), Field(ge=14, le=1461)] = 365
     """The history that the autoregression is fitted to."""
-    arima_window_days: Annotated[int, Strict(), Field(ge=14, le=366)] = 28
-    arima_order: tuple[_Order, _Differences, _Order] = (2, 0, 1)
+    arima_window_days: Annotated[int, Strict(), Field(ge=14, le=366)] = 56
+    arima_order: tuple[_Order, _Differences, _Order] = (1, 0, 1)
     arima_seasonal_order: tuple[_SmallOrder, _Differences, _SmallOrder] = (0, 1, 1)
     """(P, D, Q) for a season of one day."""
     error_window_days: Annotated[int, Strict(), Field(ge=MIN_ERROR_DAYS, le=366)] = 60

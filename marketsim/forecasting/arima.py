@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,22 +20,20 @@ class FitError(Exception):
 
 @dataclass(frozen=True)
 class Arima:
-    """A fitted model of one scaled series, as lag polynomials.
+    """A fitted model of one scaled series. Tables begin on the first day that it was fitted to."""
 
-    Applying the polynomials as linear filters takes a fraction of a millisecond, where the
-    state-space filter would take most of a backtest's time.
-    """
-
+    orders: tuple[int, int, int, int]
+    """(p, q, P, Q) of the ARMA model of the differenced series."""
     differences: Floats
-    autoregressive: Floats
-    moving_average: Floats
+    """The differencing, as a lag polynomial."""
     levels: Floats
     """The mean of each kind of day: a season of one day knows nothing of weekends."""
+    first_day: int
+    parameters: Floats | None = None
+    """None if there is nothing to estimate: no ARMA terms, or a series that only repeats."""
 
     @classmethod
     def fit(cls, table: Floats, first_day: int, settings: ForecastSettings) -> Self:
-        from statsmodels.tsa.statespace.sarimax import SARIMAX
-
         hourly, kinds = _hourly(without_gaps(table)), day_kinds(first_day, len(table))
         levels = np.array([hourly[kinds == kind].mean() for kind in range(3)])
         season = hourly.shape[1]
@@ -43,35 +41,31 @@ class Arima:
         differences = np.ones(1)
         for lag in [1] * d + [season] * daily_d:
             differences = np.convolve(differences, np.r_[1.0, np.zeros(lag - 1), -1.0])
+        model = cls((p, q, daily_p, daily_q), differences, levels, first_day)
         changes = np.convolve((hourly - levels[kinds, None]).ravel(), differences, "valid")
-        if np.ptp(changes) < 1e-9 or not p + q + daily_p + daily_q:
-            return cls(differences, np.ones(1), np.ones(1), levels)
+        if np.ptp(changes) < 1e-9 or not any(model.orders):
+            return model
         try:
             with warnings.catch_warnings():
                 # They concern starting values; convergence is checked below.
                 warnings.simplefilter("ignore")
-                model = SARIMAX(
-                    changes,
-                    order=(p, 0, q),
-                    seasonal_order=(daily_p, 0, daily_q, season),
-                    concentrate_scale=True,
+                fitted = model._state_space(changes, season).fit(
+                    disp=False, maxiter=200, cov_type="none", low_memory=True
                 )
-                model.ssm.filter_chandrasekhar = True
-                fitted = model.fit(disp=False, maxiter=200, cov_type="none", low_memory=True)
         except (ValueError, np.linalg.LinAlgError) as error:
-            raise FitError(str(error)) from error
+            raise FitError(str(error).rstrip(".")) from error
         if not (fitted.mle_retvals["converged"] and np.isfinite(fitted.params).all()):
             raise FitError("the likelihood's maximum was not found")
-        return cls(differences, fitted.polynomial_reduced_ar, fitted.polynomial_reduced_ma, levels)
+        return replace(model, parameters=fitted.params)
 
-    def innovations(self, table: Floats, first_day: int, published_slots: int) -> Floats:
+    def innovations(self, table: Floats, published_slots: int) -> Floats:
         """The one-step misses in each whole published hour; `table` ends with the current day."""
-        from scipy.signal import lfilter
+        changes = self._changes(table, published_slots)[len(self.differences) - 1 :]
+        if self.parameters is None:
+            return changes
+        return np.asarray(self._filtered(changes, steps_per_day(table.shape[1])).resid)
 
-        changes = self._changes(table, first_day, published_slots)[len(self.differences) - 1 :]
-        return np.asarray(lfilter(self.autoregressive, self.moving_average, changes))
-
-    def paths(self, table: Floats, first_day: int, published_slots: int, shocks: Floats) -> Floats:
+    def paths(self, table: Floats, published_slots: int, shocks: Floats) -> Floats:
         """Paths by days by slots, from the table's last row on. Zero shocks give the forecast.
 
         `shocks` is paths by days by hours; those of published hours are not used.
@@ -79,23 +73,39 @@ class Arima:
         from scipy.signal import lfilter
 
         (count, days, season), slots = shocks.shape, table.shape[1]
-        start_up = self._changes(table, first_day, published_slots)[: len(self.differences) - 1]
-        past = self.innovations(table, first_day, published_slots)
+        past = self._changes(table, published_slots)
         future = shocks.reshape(count, -1)[:, published_slots * season // slots :]
-        changes = lfilter(
-            self.moving_average, self.autoregressive, np.hstack([np.tile(past, (count, 1)), future])
-        )
-        hourly = lfilter(
-            [1.0], self.differences, np.hstack([np.tile(start_up, (count, 1)), changes])
-        )
+        if self.parameters is not None:
+            state = self._filtered(past[len(self.differences) - 1 :], season)
+            future = lfilter(state.polynomial_reduced_ma, state.polynomial_reduced_ar, future)
+            future += state.forecast(future.shape[1])
+        hourly = lfilter([1.0], self.differences, np.hstack([np.tile(past, (count, 1)), future]))
         hourly = hourly[:, -days * season :].reshape(shocks.shape)
-        hourly += self.levels[day_kinds(first_day + len(table) - 1, days), None]
+        hourly += self.levels[day_kinds(self.first_day + len(table) - 1, days), None]
         recent = without_gaps(table)[-_SHAPE_DAYS - 1 : -1]
         within_hour = (recent - np.repeat(_hourly(recent), slots // season, axis=1)).mean(axis=0)
         return np.asarray(np.repeat(hourly, slots // season, axis=2) + within_hour)
 
-    def _changes(self, table: Floats, first_day: int, published_slots: int) -> Floats:
-        hourly = _hourly(without_gaps(table)) - self.levels[day_kinds(first_day, len(table)), None]
+    def _state_space(self, changes: Floats, season: int) -> Any:
+        from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+        p, q, daily_p, daily_q = self.orders
+        model = SARIMAX(
+            changes,
+            order=(p, 0, q),
+            seasonal_order=(daily_p, 0, daily_q, season),
+            concentrate_scale=True,
+        )
+        model.ssm.filter_chandrasekhar = True
+        return model
+
+    def _filtered(self, changes: Floats, season: int) -> Any:
+        model = self._state_space(changes, season)
+        return model.filter(self.parameters, cov_type="none", low_memory=True)
+
+    def _changes(self, table: Floats, published_slots: int) -> Floats:
+        kinds = day_kinds(self.first_day, len(table))
+        hourly = _hourly(without_gaps(table)) - self.levels[kinds, None]
         season = hourly.shape[1]
         published = (len(table) - 1) * season + published_slots * season // table.shape[1]
         return np.convolve(hourly.ravel()[:published], self.differences)[:published]

@@ -103,6 +103,8 @@ class Predictor:
             periods = range(moment.histories[name].stop, grid.first_period(last_day + 1))
             supplied = GridSeries(periods.start, moment.issued[name].point(periods, moment.now))
             ahead[:] = first_known(ahead, grid.table(supplied, range(today, last_day + 1)))
+            if not np.isnan(ahead).any():
+                return Prediction(table)
         forecast = self._days(moment, name, last_day, may_follow=False)
         ahead[:] = first_known(ahead, forecast.values)
         return Prediction(table, forecast.notes)
@@ -116,8 +118,10 @@ def _recent_history(moment: Moment, name: str, window: Window) -> Floats:
 
 
 def _arima(fits: Fits, moment: Moment, name: str, last_day: int) -> Prediction:
-    no_shocks = np.zeros((1, last_day + 1 - moment.today(name), steps_per_day(moment.grid.slots)))
-    return Prediction(arima_paths(fits, moment, name, no_shocks)[0])
+    today = moment.today(name)
+    no_shocks = np.zeros((1, last_day + 1 - today, steps_per_day(moment.grid.slots)))
+    seen = moment.table(name, fits.arima(moment, name)[1].first_day, today)
+    return Prediction(keep_sign(arima_paths(fits, moment, name, no_shocks)[0], seen))
 
 
 def arima_paths(fits: Fits, moment: Moment, name: str, shocks: Floats) -> Floats:
@@ -125,4 +129,4 @@ def arima_paths(fits: Fits, moment: Moment, name: str, shocks: Floats) -> Floats
     model, window = fits.arima(moment, name)
     history = _recent_history(moment, name, window)
     table, published = window.scale.apply(history), moment.published_slots(name)
-    return window.scale.undo(model.paths(table, window.first_day, published, shocks))
+    return window.scale.undo(model.paths(table, published, shocks))

@@ -60,7 +60,7 @@ def _shock_factor(fits: Fits, moment: Moment, names: Sequence[str]) -> Floats:
     for name in names:
         model, window = fits.arima(moment, name)
         today, published = moment.today(name), moment.published_slots(name)
-        misses = model.innovations(window.scaled(moment, name, today), window.first_day, published)
+        misses = model.innovations(window.scaled(moment, name, today), published)
         stop = today * season + published * season // moment.grid.slots
         series.append(GridSeries(stop - len(misses), misses))
     first = max(misses.first for misses in series) + _START_UP_DAYS * season

@@ -8,9 +8,11 @@ import numpy as np
 
 from marketsim.config.files import FileSource
 from marketsim.config.forecast import ForecastSettings, ForecastTable
+from marketsim.data.files import load_file_series
 from marketsim.errors import InputError
 from marketsim.forecasting.forecaster import Forecaster
 from marketsim.forecasting.issued import ALWAYS, Issue, IssuedForecast
+from marketsim.forecasting.long_file import read_issues
 from marketsim.timeline import Timeline
 
 
@@ -68,10 +70,9 @@ class Supplied:
         forecaster.receive(now, released)
 
     def _read(self, source: FileSource | ForecastTable) -> list[Issue]:
-        from marketsim.data.files import load_file_series
-
         if isinstance(source, ForecastTable):
-            raise InputError(f"{source.file}: long forecast files cannot be read yet.")
+            issues, self.file_hashes[source.file] = read_issues(source, self._timeline)
+            return issues
         loaded = load_file_series(source, self._timeline)
         self.file_hashes |= loaded.file_hashes
         self.notes += loaded.notes
