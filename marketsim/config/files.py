@@ -1,10 +1,52 @@
-"""Where a series comes from on disk."""
+"""Where a series comes from on disk, and how to read what the file leaves open."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, Strict, field_validator
 
 from marketsim.config.base import ConfigPath, Settings
 
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+Labels = Literal["start", "end"]
+Fill = Literal["hold", "previous_day"]
 
-class FileSource(Settings):
-    """`{ file, column }` in a config."""
+
+class ReadOptions(Settings):
+    """Answers to what a file may leave open. Reading stops and names the one that it needs."""
+
+    column: str | None = None
+    """The series: a column, zone or node. Several names are joined by semicolons."""
+    sheet: str | None = None
+    """One sheet of a workbook, instead of all that hold a table."""
+    time_column: str | None = None
+    """The column of delivery times, where several hold times."""
+    timezone: str | None = None
+    """The zone of times that carry no offset."""
+    labels: Labels | None = None
+    """Whether a time or hour number marks the start or the end of its period."""
+    period_minutes: Annotated[int, Strict(), Field(ge=1, le=1440)] | None = None
+    """The length of the file's periods, where its rows do not show it."""
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    fill: Fill | None = None
+    """What a period without a value takes: the last value, or that of 24 hours before."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                ZoneInfo(name)
+            except (KeyError, ValueError, OSError):
+                raise ValueError(
+                    f'"{name}" is not a time zone. Use a name like "Europe/Madrid" or "UTC".'
+                ) from None
+        return name
+
+
+class FileSource(ReadOptions):
+    """`{ file, column }` in a config. `file` is a file, a glob, a folder or a zip."""
 
     file: ConfigPath
-    column: str | None = None

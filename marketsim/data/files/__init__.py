@@ -8,21 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from marketsim.config.files import FileSource
+from marketsim.data.files.records import Records, read_records
+from marketsim.data.files.text import read_text
 from marketsim.data.grid import GridSeries, LoadedSeries
 from marketsim.errors import InputError
 from marketsim.timeline import Timeline
 
-
-def read_text(path: Path) -> str:
-    """A text file, in UTF-8, UTF-16 or Windows-1252."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+__all__ = ["Records", "load_file_series", "read_records", "read_text"]
 
 
 def load_file_series(source: FileSource, timeline: Timeline) -> LoadedSeries:
