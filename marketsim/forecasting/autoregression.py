@@ -9,7 +9,7 @@ from marketsim.forecasting.days import Ints, first_known
 from marketsim.forecasting.regressors import Regressors
 
 # Penalties are in days of data, so that they fade as history grows.
-_SHARED_PENALTY_DAYS, _SLOT_PENALTY_DAYS = 30.0, 60.0
+_SHARED_PENALTY_DAYS, _SLOT_PENALTY_DAYS = 45.0, 60.0
 _NEIGHBOURHOOD_H = 2.0
 _HALF_LIFE_DAYS = 180
 _REWEIGHTINGS = 3

@@ -7,8 +7,8 @@ from marketsim.data.grid import Floats
 from marketsim.forecasting.days import Ints, day_kinds, weekdays, without_gaps
 
 # The share of each running mean that a new day replaces.
-_FAST, _WEEKLY, _SLOW, _PROFILE = 0.25, 0.12, 0.05, 0.01
-_PARTS_OF_DAY_H = ((0, 24), (0, 6), (11, 17), (20, 24), (22, 23), (23, 24))
+_FAST, _WEEKLY, _SLOW, _PROFILE = 0.15, 0.12, 0.05, 0.01
+_PARTS_OF_DAY_H = ((0, 24), (22, 23), (23, 24))
 
 
 class Regressors:

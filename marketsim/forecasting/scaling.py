@@ -8,7 +8,7 @@ import numpy as np
 from marketsim.data.grid import Floats
 
 _MEDIAN_TO_STANDARD_DEVIATION = 1.4826
-_NEARLY_LINEAR_DEVIATIONS = 3.0
+_NEARLY_LINEAR_DEVIATIONS = 1.5
 
 
 @dataclass(frozen=True)
