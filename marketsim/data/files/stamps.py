@@ -212,3 +212,38 @@ def _as_ranges(texts: Iterable[str]) -> dict[str, tuple[Clock, Clock]]:
     spans = [end.seconds - start.seconds for start, end in ranges.values()]
     ends = {end for _, end in ranges.values()}
     return ranges if len(ends) > 2 or (len(ends) == 2 and max(map(abs, spans)) <= HOUR) else {}
+
+
+def read_times_of_day(table: Table, column: int, days: Ints) -> Stamps:
+    """A column of times of day, or of ranges of them, on the days that another column gives."""
+    cells = table.columns[column]
+    texts = {cell: plain(cell) for cell in dict.fromkeys(cells)}
+
+    def on_days(clocks: dict[str, Clock], ends: Stamps | None = None) -> Stamps:
+        seconds = spread_over(cells, {cell: clock.seconds for cell, clock in clocks.items()})
+        offsets = spread_over(cells, {cell: clock.offset for cell, clock in clocks.items()})
+        return Stamps(days, seconds, offsets, ends)
+
+    if ranges := _as_ranges(texts.values()):
+        ends = on_days({cell: ranges[text][1] for cell, text in texts.items()})
+        return on_days({cell: ranges[text][0] for cell, text in texts.items()}, ends)
+    clocks = {}
+    for cell, text in texts.items():
+        if (clock := read_clock(text)) is None:
+            raise _not_a_clock(table, column, texts)
+        clocks[cell] = clock
+    return on_days(_plausible(table, column, clocks))
+
+
+def _not_a_clock(table: Table, column: int, texts: dict[str, str]) -> Exception:
+    unread = [cell for cell, text in texts.items() if not read_clock(text)]
+    cell = next((cell for cell in unread if not read_clock_range(texts[cell])), unread[0])
+    return table.fault_at(cell, column, "is not a time of day like the others. Write it as 14:00.")
+
+
+def _plausible(table: Table, column: int, clocks: dict[str, Clock]) -> dict[str, Clock]:
+    """Refuse ranges that one damaged cell has left looking like times with offsets."""
+    if len({clock.offset for clock in clocks.values()}) > 4:
+        cell = next((c for c in clocks if not read_clock_range(plain(c))), next(iter(clocks)))
+        raise table.fault_at(cell, column, "is not a range of times like the others.")
+    return clocks

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 # Signs tell products apart, as in "aFRR+" and "aFRR-", so they are not punctuation.
-_PUNCTUATION = re.compile(r"[^\w+-]|_|(?<=\S)-(?=\w)|\s-\s")
+_PUNCTUATION = re.compile(r"[^\w+-]|_|(?<=\S)-(?=\w)|(?<=\s)-(?=\s)")
 
 
 @lru_cache(maxsize=8192)

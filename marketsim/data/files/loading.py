@@ -1,0 +1,84 @@
+"""A file's series on the grid of a run."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from marketsim.config.files import FileSource
+from marketsim.data.files.gaps import describe_gaps, fill_gaps, find_gaps
+from marketsim.data.files.series import FileSeries, check_period_count, read_series
+from marketsim.data.files.table import MINUTE
+from marketsim.data.files.wording import quote, utc_label
+from marketsim.data.grid import GridSeries, LoadedSeries
+from marketsim.errors import InputError
+from marketsim.timeline import Timeline
+
+
+def load_file_series(source: FileSource, timeline: Timeline) -> LoadedSeries:
+    """The whole series, history and later data included, in the run's periods.
+
+    A gap within the run is an error. One before it stays as NaN, and one after it ends the series;
+    both are noted. The caller checks that the series covers the run.
+    """
+    series = fill_gaps(read_series([source.file], source), source.fill, timeline.timezone)
+    return _on_grid(_apply_gap_rule(series, source, timeline), timeline)
+
+
+def _apply_gap_rule(series: FileSeries, source: FileSource, timeline: Timeline) -> FileSeries:
+    if not (gaps := find_gaps(series)):
+        return series
+    opening, closing = timeline.origin, timeline.instant(timeline.periods.stop)
+    if within := [gap for gap in gaps if gap.start < closing and gap.stop > opening]:
+        rules = 'fill = "hold"' + ("" if source.fill else ' or fill = "previous_day"')
+        raise InputError(
+            f"{series.source}: {quote(series.name)} has a gap within the run, missing "
+            f"{describe_gaps(within, timeline.timezone)}. Add the data, move start or end, "
+            f"or fill from earlier values with {rules}."
+        )
+    notes, count = list(series.notes), len(series.values)
+    if earlier := [gap for gap in gaps if gap.stop <= opening]:
+        notes.append(f"The history lacks {describe_gaps(earlier, timeline.timezone)}.")
+    if later := [gap for gap in gaps if gap.start >= closing]:
+        count = (later[0].start - series.first_start) // series.step
+        notes.append(
+            "The series ends at its first gap after the run, "
+            f"{describe_gaps(later[:1], timeline.timezone)}."
+        )
+    values, own_lengths = series.values[:count], series.own_lengths[:count]
+    return replace(series, values=values, own_lengths=own_lengths, notes=tuple(notes))
+
+
+def _on_grid(series: FileSeries, timeline: Timeline) -> LoadedSeries:
+    """Coarser values repeat and finer ones are averaged. A period that lacks a part is NaN."""
+    period, step = timeline.seconds, series.step
+    shared = math.gcd(period, step)
+    if (series.first_start - timeline.origin) % shared:
+        raise InputError(
+            f"{series.source}: its periods, from {utc_label(series.first_start)}, do not line up "
+            f"with the run's {timeline.period_minutes}-minute periods in {timeline.timezone}. "
+            "Check both time zones, or give the run shorter periods."
+        )
+    size = len(series.values) * (step // shared)
+    check_period_count(series.source, size, series.first_start, series.instant(len(series.values)))
+    parts = period // shared
+    skipped = (timeline.origin - series.first_start) % period // shared
+    count = max(size - skipped, 0) // parts
+    whole = slice(skipped, skipped + count * parts)
+    values = np.repeat(series.values, step // shared)[whole].reshape(count, parts)
+    lengths = np.repeat(series.own_lengths, step // shared)[whole]
+    # The mean of equal parts can differ from them in the last bit.
+    uniform = (values == values[:, :1]).all(axis=1)
+    means = np.where(uniform, values[:, 0], values.mean(axis=1))
+
+    notes, minutes = list(series.notes), timeline.period_minutes
+    if (lengths > period).any():
+        notes.append(f"Values for longer periods are repeated in each of {minutes} minutes.")
+    if parts > 1:
+        notes.append(f"Values for {step // MINUTE} minutes are averaged over {minutes} minutes.")
+    if count * parts < size:
+        notes.append(
+            "A period that the file covers only in part, at its start or end, is left out."
+        )
+    first = timeline.period_at(series.first_start + skipped * shared)
+    return LoadedSeries(GridSeries(first, means), series.file_hashes, tuple(notes), period - shared)
