@@ -1,0 +1,117 @@
+"""Reads a config file, and words what is wrong with it."""
+
+import copy
+import difflib
+import tomllib
+from collections.abc import Iterator, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from marketsim.config.base import Settings
+from marketsim.config.overrides import apply_override
+from marketsim.config.run import Config
+from marketsim.data.files import read_text
+from marketsim.errors import InputError
+
+MOST_ERRORS_SHOWN = 10
+
+
+def load_config(
+    path: str | Path,
+    *,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Config:
+    """Read and check a TOML config. `overrides` maps dotted keys to values, as `--set` does."""
+    path = Path(path)
+    days = {key: day for key, day in (("start", start), ("end", end)) if day is not None}
+    return config_from_tables(read_tables(path), path, {**(overrides or {}), **days})
+
+
+def as_config(config: Config | str | Path) -> Config:
+    return config if isinstance(config, Config) else load_config(config)
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        hint = " In paths, write / or use 'single quotes'." if "\\" in read_text(path) else ""
+        raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path}: lists or tables are nested too deeply.") from None
+
+
+def config_from_tables(
+    tables: Mapping[str, Any], path: Path, overrides: Mapping[str, Any] | None = None
+) -> Config:
+    """Check a config's tables as if they had been read from `path`."""
+    changed = copy.deepcopy(dict(tables))
+    try:
+        for key, value in (overrides or {}).items():
+            apply_override(changed, key, value)
+        if str(changed.get("start")) != str(tables.get("start")) and not changed.get("lists_start"):
+            # A list keeps its dates when only the days to run are changed.
+            changed["lists_start"] = tables.get("start")
+        config = Config.model_validate(changed, context={"folder": path.resolve().parent})
+    except ValidationError as error:
+        problems = [f"{path}: {_describe(detail, changed)}" for detail in _root_causes(error)]
+        raise InputError("\n".join(list(dict.fromkeys(problems))[:MOST_ERRORS_SHOWN])) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    config._path = path
+    return config
+
+
+def _root_causes(error: ValidationError) -> list[ErrorDetails]:
+    """Unknown keys first, since a misspelt key also shows up as a missing one."""
+    details = error.errors()
+    missing = {detail["loc"] for detail in details if detail["type"] == "missing"}
+    return sorted(
+        (
+            detail
+            for detail in details
+            if not (detail["loc"][-1:] == ("results",) and (*detail["loc"][:-1], "gate") in missing)
+        ),
+        key=lambda detail: detail["type"] != "extra_forbidden",
+    )
+
+
+def _describe(detail: ErrorDetails, tables: Mapping[str, Any]) -> str:
+    location = [part for part in detail["loc"] if not str(part).startswith("<")]
+    if detail["type"] == "value_error":
+        return _place(location, tables) + str(detail["ctx"]["error"])
+    if detail["type"] == "missing" and isinstance(location[-1], str):
+        return _place(location[:-1], tables) + f"the key {location[-1]} is missing."
+    if detail["type"] == "extra_forbidden":
+        key = str(location[-1])
+        near = difflib.get_close_matches(key, set(_known_keys(Settings)) - {key}, 1, 0.75)
+        advice = f"Did you mean {near[0]}?" if near else "Remove it, or see the config reference."
+        return _place(location[:-1], tables) + f"unknown key {key}. {advice}"
+    message = detail["msg"].replace("Input should", "should").replace("tuple", "list")
+    return _place(location, tables) + f"{message}, but is {detail['input']!r:.80}."
+
+
+def _place(location: list[str | int], tables: Any) -> str:
+    """Such as `agents[0].units[1] "ccgt": `, with the name of the innermost named entry."""
+    text, name = "", ""
+    for part in location:
+        text += f"[{part}]" if isinstance(part, int) else f".{part}"
+        try:
+            tables = tables[part]
+        except (KeyError, IndexError, TypeError):
+            tables = None
+        if isinstance(part, int) and isinstance(tables, dict) and "name" in tables:
+            name = f' "{tables["name"]}"'
+    return f"{text.lstrip('.')}{name}: " if text else ""
+
+
+def _known_keys(settings: type[Settings]) -> Iterator[str]:
+    yield from settings.model_fields
+    for subclass in settings.__subclasses__():
+        yield from _known_keys(subclass)

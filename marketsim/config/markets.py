@@ -1,0 +1,117 @@
+"""The `[markets.*]` and `[imbalance]` tables."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from marketsim.config.base import Name, NonNegative, Number, Positive, Settings
+from marketsim.config.moments import Moment, MomentText, parse_moment
+from marketsim.config.series import Series
+
+USUAL_MARKETS: dict[str, dict[str, str]] = {
+    "day_ahead": {"kind": "energy", "gate": "D-1 12:00"},
+    "agc": {"kind": "reserve", "gate": "D-1 16:00", "requires": "agc"},
+    "balancing": {"kind": "energy", "gate": "D-1 18:00"},
+}
+DEFAULT_IMBALANCE_PENALTY_PER_MWH = 20.0
+_RESERVE_ONLY = ("direction", "requires", "activation", "activation_prices")
+
+
+class MarketRules(Settings):
+    """What bidders know of a market. It holds no series, so a strategy may see all of it."""
+
+    name: Name
+    kind: Literal["energy", "reserve"]
+    gate: MomentText
+    results: MomentText
+    direction: Literal["up", "down", "band"] | None = None
+    requires: Literal["agc", "online", "offline", "any"] | None = None
+    price_floor: Number = -100_000.0
+    price_cap: Number = 100_000.0
+    max_steps: Annotated[StrictInt, Field(ge=1)] | None = None
+    max_bid_mw: Positive | None = None
+    shares_volume_with: Name | None = None
+    shortfall_penalty_per_mw_h: NonNegative = 20.0
+
+    @property
+    def gate_moment(self) -> Moment:
+        return parse_moment(self.gate)
+
+    @property
+    def results_moment(self) -> Moment:
+        return parse_moment(self.results)
+
+    @property
+    def up_share(self) -> float:
+        """How much room above its output a unit needs for each MW of this reserve."""
+        return {"up": 1.0, "band": 0.5}.get(self.direction or "", 0.0)
+
+    @property
+    def down_share(self) -> float:
+        return {"down": 1.0, "band": 0.5}.get(self.direction or "", 0.0)
+
+    def activated_mw(self, award_mw: float, share: float) -> float:
+        """The change of output asked for when a share of the awarded reserve is called."""
+        return award_mw * share * (self.up_share or -1.0)
+
+
+class MarketConfig(MarketRules):
+    """A market's rules, and the series that it clears against."""
+
+    prices: Series
+    price_slope_per_mw: Series | None = None
+    volume_cap_mw: Series | None = None
+    volume_cap_known: Literal["ahead", "results"] = "results"
+    activation: Series | None = None
+    activation_prices: Series | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_usual_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        usual = USUAL_MARKETS.get(str(table.get("name")), {})
+        if table.get("kind", usual.get("kind")) == "reserve":
+            table = {"direction": "up", "requires": "online", **usual, **table}
+        else:
+            table = {key: usual[key] for key in ("kind", "gate") if key in usual} | table
+        return {"results": table["gate"], **table} if "gate" in table else table
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.price_floor >= self.price_cap:
+            raise ValueError(
+                f"price_floor ({self.price_floor:g}) must be below price_cap ({self.price_cap:g})."
+            )
+        for key in _RESERVE_ONLY:
+            if self.kind == "energy" and getattr(self, key) is not None:
+                raise ValueError(f'{key} applies only to kind = "reserve". Remove it.')
+        if self.requires in ("offline", "any") and self.direction != "up":
+            raise ValueError(
+                f'a unit that is off can only raise its output, so requires = "{self.requires}" '
+                'needs direction = "up".'
+            )
+        if self.activation_prices is not None and self.activation is None:
+            raise ValueError("activation_prices has no effect without an activation series.")
+        if self.shares_volume_with and self.volume_cap_mw is not None:
+            raise ValueError("give either volume_cap_mw or shares_volume_with, not both.")
+        return self
+
+    def rules(self) -> MarketRules:
+        return MarketRules(**{key: getattr(self, key) for key in MarketRules.model_fields})
+
+
+class ImbalanceConfig(Settings):
+    """What undelivered and surplus energy settle at. No prices means the first energy market's."""
+
+    prices: Series | None = None
+    long_prices: Series | None = None
+    short_prices: Series | None = None
+    penalty_per_mwh: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        dual = (self.long_prices is not None) + (self.short_prices is not None)
+        if dual == 1 or (dual and self.prices is not None):
+            raise ValueError("give either prices, or both long_prices and short_prices.")
+        return self

@@ -1,0 +1,78 @@
+"""When a gate closes or results appear: once a day, or a fixed time before each period."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cache
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from marketsim.timeline import Timeline, local_instant
+
+MOST_DAYS_AHEAD = 31
+
+
+@dataclass(frozen=True)
+class Daily:
+    """A local wall time, some days before delivery, that covers the whole delivery day."""
+
+    days_before: int
+    minute_of_day: int
+
+    def instant(self, timeline: Timeline, period: int) -> int:
+        day = timeline.day_of(period) - timedelta(self.days_before)
+        return local_instant(timeline.timezone, day, self.minute_of_day)
+
+    def covers(self, timeline: Timeline, period: int) -> range:
+        """The periods that share this moment with `period`."""
+        return timeline.periods_of(timeline.day_of(period))
+
+    def passed_until(self, timeline: Timeline, now: int) -> int:
+        """The first period whose moment lies after `now`."""
+        today = timeline.local(now).date()
+        still_to_come = local_instant(timeline.timezone, today, self.minute_of_day) > now
+        return timeline.periods_of(today + timedelta(self.days_before - still_to_come)).stop
+
+
+@dataclass(frozen=True)
+class Rolling:
+    """A fixed lead before the start of each period. It is negative for a time after the start."""
+
+    lead_s: int
+
+    def instant(self, timeline: Timeline, period: int) -> int:
+        return timeline.instant(period) - self.lead_s
+
+    def covers(self, timeline: Timeline, period: int) -> range:
+        return range(period, period + 1)
+
+    def passed_until(self, timeline: Timeline, now: int) -> int:
+        return timeline.period_at(now + self.lead_s) + 1
+
+
+Moment = Daily | Rolling
+
+
+@cache
+def parse_moment(text: str) -> Moment:
+    if daily := re.fullmatch(r"D(?:-(\d+))? +([01]?\d|2[0-3]):([0-5]\d)", text):
+        days_before = int(daily[1] or 0)
+        if days_before <= MOST_DAYS_AHEAD:
+            return Daily(days_before, int(daily[2]) * 60 + int(daily[3]))
+    elif rolling := re.fullmatch(r"T(?:-(\d+) ?(min|h))?", text):
+        lead_s = int(rolling[1] or 0) * (3600 if rolling[2] == "h" else 60)
+        if lead_s <= MOST_DAYS_AHEAD * 86400:
+            return Rolling(lead_s)
+    raise ValueError(
+        f'"{text}" is not a moment in the {MOST_DAYS_AHEAD} days before delivery. Write a daily '
+        'one as "D-1 12:00", and one relative to each period as "T-60min" or "T".'
+    )
+
+
+def _checked(text: str) -> str:
+    parse_moment(text)
+    return text
+
+
+MomentText = Annotated[str, AfterValidator(_checked)]

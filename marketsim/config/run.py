@@ -1,0 +1,172 @@
+"""A whole config, and the checks that span its tables."""
+
+from datetime import date
+from functools import cached_property
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, PrivateAttr, StrictInt, field_validator, model_validator
+
+from marketsim.config.agents import AgentConfig, refuse_repeats
+from marketsim.config.base import Name, Settings
+from marketsim.config.markets import (
+    DEFAULT_IMBALANCE_PENALTY_PER_MWH,
+    ImbalanceConfig,
+    MarketConfig,
+)
+from marketsim.config.solver import SolverSettings
+from marketsim.timeline import Timeline
+
+MOST_PERIODS = 5_000_000
+COST_ACCOUNTS = {"variable", "fuel", "co2", "no_load", "startup", "shutdown", "wear"}
+# The ledger and the prices table use these names for rows that belong to no market.
+RESERVED_NAMES = {"imbalance", "imbalance_long", "imbalance_short"} | COST_ACCOUNTS
+Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2200, 1, 1))]
+
+
+class Config(Settings):
+    """Everything that a run needs besides its data files. `load_config` makes one."""
+
+    timezone: str
+    currency: Name = "EUR"
+    start: Day
+    end: Day
+    lists_start: Day | None = None
+    period_minutes: Literal[60, 30, 15, 5] = 60
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+    markets: dict[str, MarketConfig]
+    imbalance: ImbalanceConfig = Field(
+        default_factory=lambda: ImbalanceConfig(penalty_per_mwh=DEFAULT_IMBALANCE_PENALTY_PER_MWH)
+    )
+    agents: tuple[AgentConfig, ...]
+
+    _path: Path = PrivateAttr(default=Path("config"))
+
+    @property
+    def path(self) -> Path:
+        """The file that the config came from."""
+        return self._path
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.timezone, self.start, self.end, self.period_minutes)
+
+    @property
+    def lists_first(self) -> int:
+        """The period that the first value of a series written as a list belongs to."""
+        return self.timeline.periods_of(self.lists_start or self.start).start
+
+    @property
+    def first_energy_market(self) -> str:
+        return next(name for name, market in self.markets.items() if market.kind == "energy")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, timezone: str) -> str:
+        try:
+            ZoneInfo(timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f'"{timezone}" is not a time zone. Use an IANA name such as "Europe/Madrid".'
+            ) from None
+        return timezone
+
+    @field_validator("markets", mode="before")
+    @classmethod
+    def _name_markets(cls, tables: Any) -> Any:
+        if not isinstance(tables, dict):
+            return tables
+        for name, table in tables.items():
+            if isinstance(table, dict) and table.get("name", name) != name:
+                raise ValueError(f"{name} takes its name from its table. Remove the name key.")
+        return {
+            name: {**table, "name": name} if isinstance(table, dict) else table
+            for name, table in tables.items()
+        }
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}).")
+        if len(self.timeline.periods) > MOST_PERIODS:
+            raise ValueError(f"start to end spans more than {MOST_PERIODS:,} periods.")
+        if not any(market.kind == "energy" for market in self.markets.values()):
+            raise ValueError('markets: there must be one of kind = "energy" at least.')
+        if not self.agents:
+            raise ValueError("agents: there are none. Add an [[agents]] table.")
+        refuse_repeats((agent.name for agent in self.agents), "agents")
+        self.timeline.check_whole_days()
+        self._check_market_names()
+        self._check_gates()
+        for index, agent in enumerate(self.agents):
+            self._check_agent(agent, f"agents[{index}]")
+        return self
+
+    def _check_market_names(self) -> None:
+        taken = RESERVED_NAMES | {
+            f"{name}_{suffix}" for name in self.markets for suffix in ("activation", "shortfall")
+        }
+        capped: dict[str, MarketConfig] = {}
+        for name, market in self.markets.items():
+            if name in taken or name.startswith("contract:"):
+                raise ValueError(f"markets.{name}: the ledger uses this name. Choose another.")
+            if market.shares_volume_with is not None:
+                owner = capped.get(market.shares_volume_with)
+                if not owner or (owner.gate, owner.results) != (market.gate, market.results):
+                    raise ValueError(
+                        f"markets.{name}: shares_volume_with must name a market that is listed "
+                        "earlier, has a volume_cap_mw, and has the same gate and results."
+                    )
+            if market.volume_cap_mw is not None:
+                capped[name] = market
+
+    def _check_gates(self) -> None:
+        timeline = self.timeline
+        days = [timeline.periods_of(day) for day in timeline.days]
+        for name, market in self.markets.items():
+            for period in (edge for day in days for edge in (day[0], day[-1])):
+                gate = market.gate_moment.instant(timeline, period)
+                results = market.results_moment.instant(timeline, period)
+                if max(gate, results) > timeline.instant(period):
+                    raise ValueError(
+                        f"markets.{name}: gate ({market.gate}) and results ({market.results}) "
+                        "must not come after delivery starts."
+                    )
+                if results <= gate and market.results_moment != market.gate_moment:
+                    raise ValueError(
+                        f"markets.{name}: results ({market.results}) do not follow the gate "
+                        f"({market.gate}) for delivery at {timeline.label(period)}. Move results "
+                        "later, or leave it out to publish at the gate."
+                    )
+        for earlier, later in combinations(self.markets.values(), 2):
+            if all(
+                later.gate_moment.instant(timeline, period)
+                < earlier.gate_moment.instant(timeline, period)
+                for period in (days[0][0], days[0][-1])
+            ):
+                raise ValueError(
+                    f"markets.{later.name}: its gate ({later.gate}) closes before that of "
+                    f"{earlier.name} ({earlier.gate}), which is listed earlier. Correct the gate, "
+                    "or list the markets in the order that their gates close."
+                )
+
+    def _check_agent(self, agent: AgentConfig, place: str) -> None:
+        for key, names in (
+            ("market_weights", agent.market_weights),
+            ("forecast.supplied", agent.forecast.supplied),
+        ):
+            for name in names:
+                if name not in self.markets:
+                    raise ValueError(
+                        f'{place}.{key}: "{name}" is not a market. '
+                        f"The markets are: {', '.join(self.markets)}."
+                    )
+        reserves = {m.name: m.rules() for m in self.markets.values() if m.kind == "reserve"}
+        for index, unit in enumerate(agent.units):
+            try:
+                unit.check_reserves(reserves)
+            except ValueError as error:
+                raise ValueError(f'{place}.units[{index}] "{unit.name}": {error}') from None

@@ -1,0 +1,19 @@
+"""The `[solver]` table."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from marketsim.config.base import NonNegative, Positive, Settings
+
+
+def _lower_case(name: object) -> object:
+    return name.lower() if isinstance(name, str) else name
+
+
+class SolverSettings(Settings):
+    name: Annotated[Literal["highs", "cbc"], BeforeValidator(_lower_case)] = "highs"
+    gap: Annotated[NonNegative, Field(lt=1)] = 1e-4
+    time_limit_s: Positive | None = None
+    relax_and_fix: StrictBool = False
+    deviation_cost_per_mwh: Positive = 10_000.0

@@ -1,0 +1,66 @@
+"""Finds the class that a config names: a built-in one, or a user's `"my_module:MyClass"`."""
+
+import importlib
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Any
+
+STRATEGIES = "marketsim.agents.strategies"
+PLANTS = "marketsim.agents.plants"
+
+
+def built_in_names(package: str) -> list[str]:
+    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    return sorted(module.name for module in modules if not module.name.startswith("_"))
+
+
+def find_strategy(name: str, folder: Path) -> Any:
+    from marketsim.engine.strategy import Strategy
+
+    return _find(name, folder, STRATEGIES, "STRATEGY", Strategy)
+
+
+def find_plant(name: str, folder: Path) -> Any:
+    from marketsim.assets.plant import Plant
+
+    return _find(name, folder, PLANTS, "PLANT", Plant)
+
+
+def _find(name: str, folder: Path, package: str, attribute: str, base: type) -> Any:
+    """Raises `ValueError`, so that config validation adds the place to the message."""
+    if ":" not in name:
+        known = built_in_names(package)
+        if name not in known:
+            raise ValueError(
+                f'"{name}" is not a known {base.__name__.lower()}. Choose from '
+                f'{", ".join(known)}, or name your own class as "my_module:MyClass".'
+            )
+        return getattr(importlib.import_module(f"{package}.{name}"), attribute)
+    module_name, _, class_name = name.partition(":")
+    try:
+        found = getattr(_import_beside(module_name, folder), class_name)
+    except Exception as error:
+        raise ValueError(
+            f'"{name}" could not be loaded ({type(error).__name__}: {error}). Modules are looked '
+            "for beside the config, in the working folder, then on Python's path."
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise ValueError(f'"{name}" is not a subclass of marketsim.{base.__name__}.')
+    return found
+
+
+def _import_beside(module_name: str, folder: Path) -> Any:
+    beside = folder / f"{module_name}.py"
+    loaded = sys.modules.get(module_name)
+    # Two configs in one process may each keep a module of the same name beside them.
+    if loaded and beside.is_file() and getattr(loaded, "__file__", None) != str(beside):
+        del sys.modules[module_name]
+    added = [str(folder), str(Path.cwd())]
+    sys.path[:0] = added
+    try:
+        importlib.invalidate_caches()
+        return importlib.import_module(module_name)
+    finally:
+        for path in added:
+            sys.path.remove(path)
