@@ -1,0 +1,152 @@
+"""What the platform needs from any kind of plant, built in or a user's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
+
+from marketsim.assets.inputs import Inputs
+from marketsim.config.markets import MarketRules
+from marketsim.config.units import UnitSettings
+from marketsim.solvers.linear import Expr
+from marketsim.solvers.model import Model, Solution
+from marketsim.timeline import Timeline
+
+State = TypeVar("State")
+POWER_TOLERANCE_MW = 1e-5
+
+
+@dataclass(frozen=True, slots=True)
+class Dispatch:
+    """What one unit does in one period. Power is the period's mean, negative when consuming."""
+
+    on: bool
+    power_mw: float
+    reserve_mw: Mapping[str, float] = field(default_factory=dict)
+    details: Mapping[str, float] = field(default_factory=dict)
+    """Further quantities. Those named in `Plant.detail_columns` reach the `dispatch` table."""
+
+
+Row = Mapping[str, Dispatch]
+"""One period's dispatch, by unit."""
+
+
+class Cost(NamedTuple):
+    """`quantity` of something, bought at `price`."""
+
+    unit: str
+    account: str
+    quantity: float
+    price: float
+
+
+class Operation(NamedTuple, Generic[State]):
+    """One period as it really went, and the state after it."""
+
+    dispatch: Row
+    costs: Sequence[Cost]
+    state: State
+
+
+class Margin(NamedTuple):
+    """A unit can move by `mw` (down if negative), at a cost or saving of `cost_per_mwh`."""
+
+    unit: str
+    mw: float
+    cost_per_mwh: float
+
+
+class Supply(NamedTuple):
+    """A plant's output as a function of price: `lowest_mw`, plus each step that pays."""
+
+    lowest_mw: float
+    steps: Sequence[Margin]
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a plant is told of the run that it stands in."""
+
+    timeline: Timeline
+    reserves: Mapping[str, MarketRules]
+    inputs: Inputs
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods that a model covers. Formulations count them from 0."""
+
+    periods: range
+    strict: bool = False
+    """In `marketsim schedule`, a target that cannot be met is an error. In a backtest a plant
+    must always have a feasible plan, so it may miss such targets at a cost."""
+
+
+@dataclass
+class Formulation:
+    """A plant, or a portfolio, inside a model. Each list has one entry for each period."""
+
+    power_mw: Sequence[Expr]
+    reserve_mw: Mapping[str, Sequence[Expr]]
+    cost: Expr
+    """Over the whole horizon, less the value of anything left in store."""
+    read: Callable[[Solution], Sequence[Row]]
+    commitment: Mapping[str, Sequence[Expr]] = field(default_factory=dict)
+    """By unit, the on/off decisions that cannot wait for prices."""
+
+
+class Plant(ABC, Generic[State]):
+    """One unit, or several that share a state, as a cascade does.
+
+    A plant never changes. Its state is a frozen dataclass of plain data, which the engine carries
+    from period to period and into checkpoints.
+    """
+
+    unit_settings: ClassVar[type[UnitSettings]]
+    """The keys of this kind's `[[agents.units]]` tables."""
+
+    def __init__(self, units: Sequence[Any], site: Site) -> None:
+        self.units: tuple[Any, ...] = tuple(units)
+        self.site = site
+
+    @classmethod
+    def build(cls, units: Sequence[Any], site: Site) -> list[Self]:
+        """An agent's units of this kind as plants. Raise `ValueError` if they do not fit."""
+        return [cls([unit], site) for unit in units]
+
+    @property
+    def detail_columns(self) -> Sequence[str]:
+        return ()
+
+    @property
+    @abstractmethod
+    def power_range_mw(self) -> tuple[float, float]:
+        """The lowest and highest output that the plant could ever have."""
+
+    @abstractmethod
+    def initial_state(self) -> State: ...
+
+    @abstractmethod
+    def formulate(self, model: Model, state: State, horizon: Horizon) -> Formulation:
+        """Add the plant's variables and limits to a model, starting from `state`."""
+
+    @abstractmethod
+    def operate(self, state: State, setpoints: Row, period: int) -> Operation[State]:
+        """Carry out one period of a plan, by plain arithmetic.
+
+        The setpoints come from `formulate`, perhaps with power moved within `room` and less
+        reserve. If the inputs are not as planned, do what is physically possible.
+        """
+
+    def room(self, state: State, plan: Sequence[Row], period: int, movers: int) -> list[Margin]:
+        """How far `plan[0]` could move with the rest of the plan left feasible.
+
+        `movers` periods in a row may each move within their room at once. List each unit's
+        steps in each direction from the planned output outwards. A plant with no room is
+        re-planned by the solver when its awards change, and offers nothing at rolling gates.
+        """
+        return []
+
+    def supply(self, state: State, periods: range) -> list[Supply]:
+        """The marginal cost curve of each period, for strategies that bid their costs."""
+        raise NotImplementedError(f"{type(self).__name__} has no marginal cost curve")

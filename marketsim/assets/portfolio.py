@@ -1,0 +1,93 @@
+"""An agent's plants, taken together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from marketsim.assets.plant import Formulation, Horizon, Margin, Operation, Plant, Row, Supply
+from marketsim.solvers.linear import total
+from marketsim.solvers.model import Model, Solution
+
+States = tuple[Any, ...]
+"""One state for each plant, in the portfolio's order."""
+
+
+class Portfolio:
+    """The methods of `Plant`, summed over plants of any kinds."""
+
+    def __init__(self, plants: Sequence[Plant[Any]]) -> None:
+        self.plants = tuple(plants)
+        self.lowest_mw = sum(plant.power_range_mw[0] for plant in plants)
+        self.highest_mw = sum(plant.power_range_mw[1] for plant in plants)
+
+    def initial_states(self) -> States:
+        return tuple(plant.initial_state() for plant in self.plants)
+
+    def formulate(self, model: Model, states: States, horizon: Horizon) -> Formulation:
+        parts = [plant.formulate(model, state, horizon) for plant, state in self._with(states)]
+        if len(parts) == 1:
+            return parts[0]
+        steps = range(len(horizon.periods))
+
+        def read(solution: Solution) -> list[Row]:
+            return [_merge(rows) for rows in zip(*(p.read(solution) for p in parts), strict=True)]
+
+        return Formulation(
+            power_mw=[total(part.power_mw[t] for part in parts) for t in steps],
+            reserve_mw={
+                market: [
+                    total(part.reserve_mw[market][t] for part in parts if market in part.reserve_mw)
+                    for t in steps
+                ]
+                for market in dict.fromkeys(name for part in parts for name in part.reserve_mw)
+            },
+            cost=total(part.cost for part in parts),
+            read=read,
+            commitment={unit: on for part in parts for unit, on in part.commitment.items()},
+        )
+
+    def operate(self, states: States, setpoints: Row, period: int) -> Operation[States]:
+        done = [plant.operate(state, setpoints, period) for plant, state in self._with(states)]
+        return Operation(
+            _merge([part.dispatch for part in done]),
+            [cost for part in done for cost in part.costs],
+            tuple(part.state for part in done),
+        )
+
+    def room(self, states: States, plan: Sequence[Row], period: int, movers: int) -> list[Margin]:
+        """Every unit's steps, priced so that taking the best first takes each unit's in order."""
+        margins: list[Margin] = []
+        last_cost: dict[tuple[str, bool], float] = {}
+        for plant, state in self._with(states):
+            for unit, mw, cost in plant.room(state, plan, period, movers):
+                worse = max if mw > 0 else min
+                last_cost[unit, mw > 0] = worse(cost, last_cost.get((unit, mw > 0), cost))
+                margins.append(Margin(unit, mw, last_cost[unit, mw > 0]))
+        return margins
+
+    def supply(self, states: States, periods: range) -> list[Supply]:
+        curves = [plant.supply(state, periods) for plant, state in self._with(states)]
+        return [
+            Supply(
+                sum(curve.lowest_mw for curve in parts),
+                sorted(
+                    (step for curve in parts for step in curve.steps),
+                    key=lambda step: step.cost_per_mwh,
+                ),
+            )
+            for parts in zip(*curves, strict=True)
+        ]
+
+    def _with(self, states: States) -> "zip[tuple[Plant[Any], Any]]":
+        return zip(self.plants, states, strict=True)
+
+
+def _merge(rows: Sequence[Row]) -> Row:
+    return {unit: dispatch for row in rows for unit, dispatch in row.items()}
+
+
+def power_of(row: Row) -> float:
+    return sum(dispatch.power_mw for dispatch in row.values())
+
+
+def reserve_of(row: Row, market: str) -> float:
+    return sum(dispatch.reserve_mw.get(market, 0.0) for dispatch in row.values())

@@ -1,0 +1,127 @@
+"""The one place that calls python-mip."""
+
+import ctypes
+import math
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from typing import Literal, NamedTuple
+
+import mip
+
+from marketsim.config.solver import SolverSettings
+from marketsim.errors import SolveError
+from marketsim.solvers.linear import Constraint, Linear
+from marketsim.solvers.model import Model
+
+# mip picks some other solver, silently, for any name but these.
+_MIP_NAMES = {"highs": "HIGHS", "cbc": "CBC"}
+_Status = mip.OptimizationStatus
+
+
+class Attempt(NamedTuple):
+    """One call of the solver. `values` is empty unless it found a solution."""
+
+    outcome: Literal["optimal", "time_limit", "infeasible"]
+    values: list[float]
+    objective: float = math.nan
+    bound: float = math.inf
+
+
+class Backend:
+    """A model loaded into python-mip for maximising. Its binaries start out relaxed."""
+
+    def __init__(self, model: Model, objective: Linear, settings: SolverSettings) -> None:
+        self._model = model
+        self._is_highs = settings.name == "highs"
+        self._integral = False
+        self._offset = objective.constant
+        with self._silence():
+            try:
+                self._mip = mip.Model(sense=mip.MAXIMIZE, solver_name=_MIP_NAMES[settings.name])
+            except (OSError, NameError) as error:
+                raise SolveError(f"the {settings.name} solver cannot be loaded: {error}") from error
+        self._mip.verbose = 0
+        self._mip.max_mip_gap = settings.gap
+        self._mip.max_mip_gap_abs = 1e-6
+        if self._is_highs:
+            self._mip.threads = 1
+            # It costs more than it saves on models of this size.
+            self._mip.solver._set_bool_option_value("mip_heuristic_run_feasibility_jump", 0)
+        add_var, weight = self._mip.add_var, objective.terms.get
+        self._columns = [
+            add_var(lb=lower, ub=upper, obj=weight(column, 0.0))
+            for column, (lower, upper) in enumerate(zip(model.lower, model.upper, strict=True))
+        ]
+        if self._is_highs:
+            # The relative gap must be measured on the whole objective.
+            self._mip.objective_const, self._offset = objective.constant, 0.0
+        self.add(model.constraints)
+
+    def add(self, constraints: Iterable[Constraint]) -> None:
+        columns, add_constr = self._columns, self._mip.add_constr
+        for expression, sense in constraints:
+            row = mip.LinExpr(const=expression.constant, sense=sense)
+            row.set_expr({columns[c]: weight for c, weight in expression.terms.items() if weight})
+            add_constr(row)
+
+    @contextmanager
+    def fixed(self, values: Mapping[int, float]) -> Iterator[None]:
+        """Hold some variables at given values for the solves inside the block."""
+        for column, value in values.items():
+            self._columns[column].lb = self._columns[column].ub = value
+        yield
+        for column in values:
+            self._columns[column].lb = self._model.lower[column]
+            self._columns[column].ub = self._model.upper[column]
+
+    def solve(self, *, integral: bool, seconds: float, start: list[float] | None = None) -> Attempt:
+        if integral != self._integral:
+            for column in self._model.binaries:
+                self._columns[column].var_type = mip.INTEGER if integral else mip.CONTINUOUS
+            self._integral = integral
+        if start and self._is_highs:
+            # All columns are given, because mip fills a partial start with zeros.
+            self._mip.start = list(zip(self._columns, start, strict=True))
+        with self._silence():
+            # A finite limit always, because mip would keep the previous one in place of infinity.
+            status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9))
+        # All variables that earn money are bounded, so "unbounded or infeasible" is the latter.
+        if status in (_Status.INFEASIBLE, _Status.INT_INFEASIBLE, _Status.UNBOUNDED):
+            return Attempt("infeasible", [])
+        if status in (_Status.NO_SOLUTION_FOUND, _Status.TRUNCATED) and seconds < math.inf:
+            return Attempt("time_limit", [])
+        if status not in (_Status.OPTIMAL, _Status.FEASIBLE):
+            raise SolveError(f"the solver stopped with status {status.name}.")
+        objective = self._mip.objective_value + self._offset
+        return Attempt(
+            "time_limit" if status == _Status.FEASIBLE and seconds < math.inf else "optimal",
+            list(self._mip.solver._x) if self._is_highs else [column.x for column in self._columns],
+            objective,
+            max(objective, self._mip.objective_bound + self._offset) if integral else objective,
+        )
+
+    def close(self) -> None:
+        """Free the native model now. mip's reference cycles would keep it until a collection."""
+        self._columns.clear()
+        self._mip.solver = self._mip.vars = self._mip.constrs = None
+
+    def _silence(self) -> "nullcontext[None] | _Muted":
+        return nullcontext() if self._is_highs else _Muted()
+
+
+class _Muted:
+    """CBC prints from C whatever `verbose` says, which would corrupt `--json` output."""
+
+    def __enter__(self) -> None:
+        sys.stdout.flush()
+        self._stdout = os.dup(1)
+        with open(os.devnull, "wb") as sink:
+            os.dup2(sink.fileno(), 1)
+
+    def __exit__(self, *exception: object) -> None:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(self._stdout, 1)
+        os.close(self._stdout)

@@ -1,0 +1,98 @@
+"""A mixed-integer linear model, held apart from the solver that will take it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from marketsim.solvers.linear import Constraint, Expr, Linear, total
+
+FEASIBILITY_TOLERANCE = 1e-6
+_FIRST_TANGENTS = 5
+
+
+class Square(NamedTuple):
+    """`bound` stands for `weight * argument²`, from below, by tangents."""
+
+    bound: Linear
+    argument: Linear
+    weight: float
+
+    def tangent(self, at: float) -> Constraint:
+        return self.bound >= self.weight * at * (2 * self.argument - at)
+
+
+class Model:
+    """Variables and constraints. `Solver.maximise` solves it."""
+
+    def __init__(self) -> None:
+        self.lower: list[float] = []
+        self.upper: list[float] = []
+        self.binaries: list[int] = []
+        self.constraints: list[Constraint] = []
+        self.squares: list[Square] = []
+        self.suspects: list[str] = []
+        self.contradicted = False
+
+    def variable(self, lower: float = 0.0, upper: float = math.inf) -> Linear:
+        self.lower.append(lower)
+        self.upper.append(upper)
+        return Linear({len(self.lower) - 1: 1.0})
+
+    def binary(self) -> Linear:
+        self.binaries.append(len(self.lower))
+        return self.variable(0.0, 1.0)
+
+    def require(self, constraint: Constraint | bool) -> None:
+        """Add `a <= b` or `a >= b`. Either side, or both, may be plain numbers."""
+        if not isinstance(constraint, Constraint):
+            self.contradicted |= not constraint
+        elif constraint.expression.terms:
+            self.constraints.append(constraint)
+        else:
+            value = constraint.expression.constant
+            excess = {"<": value, ">": -value, "=": abs(value)}[constraint.sense]
+            self.contradicted |= excess > FEASIBILITY_TOLERANCE
+
+    def equate(self, left: Expr, right: Expr) -> None:
+        self.require(Constraint(total([left]) - right, "="))
+
+    def square(self, argument: Expr, weight: float, lower: float, upper: float) -> Linear:
+        """`weight * argument²` for a weight of 0 or more, to be used as a cost only.
+
+        The solver adds tangents until the gap is met. `lower` and `upper` span the likely values
+        of the argument, and only decide where the first tangents go.
+        """
+        square = Square(self.variable(), total([argument]), weight)
+        self.squares.append(square)
+        for step in range(_FIRST_TANGENTS):
+            self.require(square.tangent(lower + (upper - lower) * step / (_FIRST_TANGENTS - 1)))
+        return square.bound
+
+    def suspect(self, cause: str) -> None:
+        """Name something that could make the model infeasible, for the error if it is."""
+        if cause not in self.suspects:
+            self.suspects.append(cause)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`solution[expression]` is the expression's value."""
+
+    values: list[float]
+    objective: float
+    gap: float = 0.0
+    """The proven distance to the optimum, relative to the objective."""
+    status: str = "optimal"
+    """"optimal" within the gap asked for, or else "heuristic" or "time_limit"."""
+
+    def __getitem__(self, expression: Expr) -> float:
+        if not isinstance(expression, Linear):
+            return expression
+        values = self.values
+        return expression.constant + sum(
+            [weight * values[column] for column, weight in expression.terms.items()]
+        )
+
+    def rounded(self, expression: Expr) -> float:
+        """The value without the solver's noise, and never a negative zero."""
+        return round(self[expression], 6) + 0.0

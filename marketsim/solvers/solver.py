@@ -1,0 +1,198 @@
+"""Solves models within the configured gap and time limit, and logs each solve."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+from marketsim.config.solver import SolverSettings
+from marketsim.errors import SolveError, SolveTimeoutError
+from marketsim.solvers.backend import Attempt, Backend
+from marketsim.solvers.linear import Expr, Linear, total
+from marketsim.solvers.model import Model, Solution
+
+_INTEGRAL = 1e-9
+_MOST_TANGENT_ROUNDS = 200
+_SQUARE_ERROR = 1e-4
+
+
+class SolveRecord(NamedTuple):
+    """One row of the `solves` table, less who solved and when."""
+
+    purpose: str
+    status: str
+    gap: float | None
+    objective: float | None
+    seconds: float
+    variables: int
+    binaries: int
+    constraints: int
+
+
+class Solver:
+    """An agent's access to the solver. Every solve through it lands in the `solves` table."""
+
+    def __init__(self, settings: SolverSettings) -> None:
+        self.settings = settings
+        self._records: list[SolveRecord] = []
+
+    def maximise(
+        self,
+        model: Model,
+        objective: Expr,
+        purpose: str,
+        *,
+        gap: float | None = None,
+        time_limit_s: float | None = None,
+    ) -> Solution:
+        """The best solution found. `gap` and `time_limit_s` replace those of `[solver]`.
+
+        Raises `SolveTimeoutError` if time ran out with no solution, and `SolveError` if there is
+        none.
+        """
+        changes = {"gap": gap, "time_limit_s": time_limit_s}
+        settings = self.settings.model_copy(
+            update={key: value for key, value in changes.items() if value is not None}
+        )
+        began = time.perf_counter()
+
+        def record(status: str, gap: float | None = None, objective: float | None = None) -> None:
+            size = len(model.lower), len(model.binaries), len(model.constraints)
+            seconds = time.perf_counter() - began
+            self._records.append(SolveRecord(purpose, status, gap, objective, seconds, *size))
+
+        try:
+            solution = _solve(model, total([objective]), settings)
+        except SolveError as error:
+            record("no_solution" if isinstance(error, SolveTimeoutError) else "infeasible")
+            raise type(error)(f"{purpose}: {error}") from None
+        record(solution.status, solution.gap, solution.objective)
+        return solution
+
+    def drain_records(self) -> list[SolveRecord]:
+        records, self._records = self._records, []
+        return records
+
+
+def _solve(model: Model, objective: Linear, settings: SolverSettings) -> Solution:
+    if model.contradicted:
+        raise _infeasible(model)
+    if not model.lower:
+        return Solution([], objective.constant)
+    with closing(Backend(model, objective, settings)) as backend:
+        return _Search(model, backend, settings).run()
+
+
+def _infeasible(model: Model) -> SolveError:
+    causes = "; or ".join(model.suspects) or "limits of the units that contradict each other"
+    return SolveError(f"no feasible solution exists. Likely cause: {causes}.")
+
+
+class _Search:
+    """The relaxation first: the formulations are tight, so it is often the answer."""
+
+    def __init__(self, model: Model, backend: Backend, settings: SolverSettings) -> None:
+        self._model, self._backend, self._settings = model, backend, settings
+        self._limit_s = settings.time_limit_s or math.inf
+        self._deadline = time.perf_counter() + self._limit_s
+
+    def run(self) -> Solution:
+        relaxed = self._require_solution(self._solve_linear(self._limit_s))
+        settled = self._settled_binaries(relaxed)
+        if len(settled) == len(self._model.binaries):
+            return self._solution(relaxed, relaxed.bound, "optimal")
+        if self._settings.relax_and_fix:
+            with self._backend.fixed(settled):
+                found = self._backend.solve(integral=True, seconds=self._seconds_left())
+            if found.values:
+                status = "time_limit" if found.outcome == "time_limit" else "heuristic"
+                return self._solution(self._polish(found), relaxed.bound, status)
+        return self._branch(relaxed.bound)
+
+    def _branch(self, bound: float) -> Solution:
+        best: Attempt | None = None
+        for _ in range(_MOST_TANGENT_ROUNDS):
+            found = self._backend.solve(integral=True, seconds=self._seconds_left())
+            if best is not None and not found.values:
+                return self._solution(best, bound, "time_limit")
+            bound = min(bound, self._require_solution(found).bound)
+            is_exact = self._square_error(found) <= self._tolerance(found)
+            polished = self._polish(found)
+            if best is None or polished.objective > best.objective:
+                best = polished
+            solution = self._solution(best, bound, found.outcome)
+            if is_exact or solution.status == "optimal" or found.outcome == "time_limit":
+                return solution
+        return replace(solution, status="heuristic")
+
+    def _solve_linear(self, seconds: float) -> Attempt:
+        """Solve with relaxed binaries, adding tangents until the squares are nearly exact."""
+        for _ in range(_MOST_TANGENT_ROUNDS):
+            attempt = self._backend.solve(integral=False, seconds=seconds)
+            if not attempt.values or not self._model.squares:
+                return attempt
+            error = self._square_error(attempt)
+            if error <= self._tolerance(attempt) or self._seconds_left() <= 0:
+                break
+            values = Solution(attempt.values, attempt.objective)
+            self._backend.add(
+                square.tangent(values[square.argument])
+                for square, shortfall in zip(
+                    self._model.squares, self._shortfalls(attempt), strict=True
+                )
+                if shortfall > error / (10 * len(self._model.squares))
+            )
+        return attempt._replace(objective=attempt.objective - error)
+
+    def _polish(self, found: Attempt) -> Attempt:
+        """Re-solve with the binaries rounded, so that their tolerance cannot bend a limit."""
+        binaries = self._model.binaries
+        if not self._model.squares and len(self._settled_binaries(found)) == len(binaries):
+            return found
+        with self._backend.fixed({column: round(found.values[column]) for column in binaries}):
+            polished = self._solve_linear(math.inf)
+        return polished if polished.values else found
+
+    def _settled_binaries(self, attempt: Attempt) -> dict[int, float]:
+        values = attempt.values
+        return {
+            column: whole
+            for column in self._model.binaries
+            if abs(values[column] - (whole := round(values[column]))) <= _INTEGRAL
+        }
+
+    def _shortfalls(self, attempt: Attempt) -> list[float]:
+        values = Solution(attempt.values, attempt.objective)
+        return [
+            max(0.0, square.weight * values[square.argument] ** 2 - values[square.bound])
+            for square in self._model.squares
+        ]
+
+    def _square_error(self, attempt: Attempt) -> float:
+        return sum(self._shortfalls(attempt))
+
+    def _tolerance(self, attempt: Attempt) -> float:
+        return max(_SQUARE_ERROR, self._settings.gap * abs(attempt.objective) / 10)
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def _solution(self, attempt: Attempt, bound: float, status: str) -> Solution:
+        gap = max(0.0, bound - attempt.objective) / max(abs(attempt.objective), 1.0)
+        if gap <= self._settings.gap:
+            status = "optimal"
+        elif self._model.squares and status == "optimal":
+            if bound - attempt.objective > 2 * _SQUARE_ERROR:
+                status = "time_limit" if self._seconds_left() <= 0 else "heuristic"
+        return Solution(attempt.values, attempt.objective, gap, status)
+
+    def _require_solution(self, attempt: Attempt) -> Attempt:
+        if attempt.outcome == "infeasible":
+            raise _infeasible(self._model)
+        if not attempt.values:
+            raise SolveTimeoutError(
+                f"no solution was found within the time limit of {self._limit_s:g} s. "
+                "Raise solver.time_limit_s."
+            )
+        return attempt

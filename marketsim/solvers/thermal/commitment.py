@@ -1,0 +1,24 @@
+"""Starts, stops and minimum times, as the turn-on and turn-off inequalities of Rajan and Takriti."""
+
+from marketsim.assets.thermal import ThermalUnit
+from marketsim.solvers.model import Model
+from marketsim.solvers.thermal.variables import UnitVariables
+
+
+def link_starts_and_stops(model: Model, plan: UnitVariables) -> None:
+    for t in plan.available:
+        change = plan.is_dispatchable[t] - plan.is_dispatchable[t - 1]
+        model.equate(change, plan.released[t] - plan.stops[t])
+
+
+def keep_minimum_times(model: Model, unit: ThermalUnit, plan: UnitVariables) -> None:
+    """A unit that started lately is still running, and one that went off lately is still off."""
+    for t in plan.available:
+        last_start = t - unit.lead_periods
+        first_start = max(last_start - unit.min_run_periods + 1, plan.spell_start[t])
+        model.require(plan.starts.between(first_start, last_start) <= plan.is_dispatchable[t])
+        went_off = plan.goes_off.between(t - unit.min_down_periods + 1, t)
+        model.require(went_off + plan.is_on[t] <= 1)
+        if unit.lead_periods or unit.desync_mw:
+            # Otherwise a unit could go from its last phase straight into its first.
+            model.require(plan.starts[t] + plan.is_on[t - 1] <= 1)
