@@ -1,0 +1,50 @@
+"""Bidding costs, with no forecast at all."""
+
+from collections.abc import Mapping
+
+from marketsim.assets.portfolio import Portfolio
+from marketsim.config.markets import MarketRules
+from marketsim.engine.strategy import Strategy
+from marketsim.engine.view import View
+from marketsim.errors import SolveTimeoutError
+from marketsim.markets.bids import Bids
+
+from ..bidding import bid_costs, bid_plan, end_of_day, energy_markets, fall_back, follow_plan
+
+# Any small positive price makes a plan hold all the reserve that costs it nothing.
+_NOMINAL_RESERVE_PRICE = 0.01
+
+
+class MarginalCost(Strategy):
+    """Offers each MW at what it costs, and leaves the schedule to the market.
+
+    The awards may not be deliverable, because the curves say nothing of ramps, minimum times or
+    start-up costs. Later energy markets are used to repair that. Reserve markets are offered
+    whatever room the energy awards leave.
+    """
+
+    def check(self, markets: Mapping[str, MarketRules], portfolio: Portfolio) -> None:
+        try:
+            portfolio.supply(portfolio.initial_states(), range(1))
+        except NotImplementedError as error:
+            raise ValueError(f"marginal_cost cannot be used: {error}.") from None
+
+    def bid(self, view: View) -> Bids:
+        main = energy_markets(view)[0]
+        if any(market.name == main for market in view.markets):
+            return bid_costs(view)
+        reserves = [market.name for market in view.markets if market.kind == "reserve"]
+        planned_until = self.memory.setdefault("reserve_planned_until", {})
+        if all(view.periods.stop <= planned_until.get(name, 0) for name in reserves):
+            return follow_plan(view, flexibly=True)
+        periods = range(view.periods.start, max(view.periods.stop, view.open_from(main)))
+        prices = {name: [_NOMINAL_RESERVE_PRICE] * len(periods) for name in reserves}
+        try:
+            plan = view.self_schedule(prices, periods)
+        except SolveTimeoutError as error:
+            return fall_back(view, str(error))
+        planned_until |= dict.fromkeys(reserves, min(periods.stop, end_of_day(view)))
+        return bid_plan(view, plan)
+
+
+STRATEGY = MarginalCost

@@ -1,0 +1,158 @@
+"""Every series of a run, whole, with the rule for when each value becomes known.
+
+Only the engine holds these. Agents get what `publish` copies to their boards.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from marketsim.config.files import FileSource
+from marketsim.config.run import Config
+from marketsim.config.series import Series
+from marketsim.data.board import Board
+from marketsim.data.files import load_file_series
+from marketsim.data.grid import GridSeries, LoadedSeries
+from marketsim.errors import InputError
+
+KnownUntil = Callable[[int, bool], int]
+"""From an instant, and whether its gates have closed, to the first period not yet known."""
+
+# Reaches past the earliest gate and the longest look-ahead.
+_MARGIN_DAYS = 34
+
+
+def market_series(market: str, key: str) -> str:
+    """The name of a market's series. Its prices go by the market's own name."""
+    return market if key == "prices" else f"{market}.{key}"
+
+
+class Origin(NamedTuple):
+    """Whose series this is, as the `inputs` table states it."""
+
+    key: str
+    market: str | None = None
+    agent: str | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Feed:
+    name: str
+    origin: Origin
+    series: GridSeries
+    known_until: KnownUntil | None
+    """None if the whole series is known ahead."""
+    is_constant: bool = False
+
+
+class Feeds:
+    def __init__(self, config: Config, needed_by: int | None = None) -> None:
+        """With `needed_by`, series need cover only what is known at that instant."""
+        self._config, self._needed_by = config, needed_by
+        self._feeds: dict[tuple[str | None, str], Feed] = {}
+        self.file_hashes: dict[str, str] = {}
+        self.notes: list[str] = []
+        margin = _MARGIN_DAYS * 86400 // config.timeline.seconds
+        self.span = range(-margin, config.timeline.periods.stop + margin)
+        """The periods that constant and generated series cover."""
+
+    def __iter__(self) -> Iterator[Feed]:
+        return iter(self._feeds.values())
+
+    def add(self, feed: Feed) -> None:
+        self._feeds[feed.origin.agent, feed.name] = feed
+
+    def load(
+        self,
+        name: str,
+        origin: Origin,
+        place: str,
+        source: Series,
+        known_until: Callable[[int], KnownUntil] | None,
+        limits: tuple[float | None, float | None] = (None, None),
+    ) -> None:
+        """Read and check a configured series.
+
+        `known_until` is given the delay that averaging finer values adds to their publication.
+        """
+        try:
+            loaded = self._read(source)
+            is_constant = not isinstance(source, FileSource | tuple)
+            rule = (
+                known_until(loaded.completes_after_s) if known_until and not is_constant else None
+            )
+            feed = Feed(name, origin, loaded.series, rule, is_constant)
+            self._check(feed, source, limits)
+        except InputError as error:
+            raise InputError(f"{self._config.path}: {place}: {error}") from None
+        self.file_hashes |= loaded.file_hashes
+        self.notes += [f"{place}: {note}" for note in loaded.notes]
+        self.add(feed)
+
+    def _read(self, source: Series) -> LoadedSeries:
+        if isinstance(source, FileSource):
+            return load_file_series(source, self._config.timeline)
+        if isinstance(source, tuple):
+            return LoadedSeries(GridSeries(self._config.lists_first, np.array(source, dtype=float)))
+        return LoadedSeries(GridSeries(self.span.start, np.full(len(self.span), float(source))))
+
+    def _check(self, feed: Feed, source: Series, limits: tuple[float | None, float | None]) -> None:
+        timeline, series = self._config.timeline, feed.series
+        needed = timeline.periods
+        if self._needed_by is not None and feed.known_until:
+            needed = needed[: max(0, feed.known_until(self._needed_by, False))]
+        what = source.file if isinstance(source, FileSource) else "the list"
+        missing = np.flatnonzero(np.isnan(series.over(needed)))
+        if missing.size:
+            held = (
+                f"{len(series.values)} periods, from {timeline.label(series.first)} to "
+                f"{timeline.label(series.stop - 1)}"
+            )
+            raise InputError(
+                f"{what} does not cover the run: {missing.size} of its {len(needed)} periods have "
+                f"no value, the first at {timeline.label(int(missing[0]))}. It spans {held}. "
+                "Change start or end, or give more data."
+            )
+        lowest, highest = limits
+        for limit, outside, word in ((lowest, np.less, "below"), (highest, np.greater, "above")):
+            if limit is not None and (wrong := np.flatnonzero(outside(series.values, limit))).size:
+                when = timeline.label(series.first + int(wrong[0]))
+                where = "" if feed.is_constant else f" in {what} at {when}"
+                raise InputError(
+                    f"the value {series.values[wrong[0]]:g}{where} must not be {word} {limit:g}."
+                )
+
+    def value(
+        self, name: str, period: int, default: float | None = None, agent: str | None = None
+    ) -> float:
+        """A realised value. `default` stands in for a series that is not configured."""
+        feed = self._feeds.get((agent, name))
+        if feed is None and default is not None:
+            return default
+        series = self._feeds[agent, name].series
+        return float(series.values[period - series.first])
+
+    def open_board(self, agent: str, sees_future: bool) -> tuple[Board, list[Feed]]:
+        """An agent's board with all that is known ahead, and the feeds still to be published."""
+        board, to_come = Board(), []
+        for feed in self:
+            if feed.origin.agent in (None, agent):
+                board.open(feed.name, feed.series.first)
+                if feed.known_until is None or sees_future:
+                    board.append(feed.name, feed.series.values)
+                else:
+                    to_come.append(feed)
+        return board, to_come
+
+
+def publish(feeds: list[Feed], board: Board, now: int, gates_closed: bool) -> None:
+    """Copy to the board whatever has become known by `now`."""
+    for feed in feeds:
+        assert feed.known_until is not None
+        series = feed.series
+        start, stop = board.stop(feed.name), min(feed.known_until(now, gates_closed), series.stop)
+        if stop > start:
+            board.append(feed.name, series.values[start - series.first : stop - series.first])

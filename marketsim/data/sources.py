@@ -1,0 +1,109 @@
+"""Which series a config names, and when each becomes known."""
+
+from collections.abc import Callable
+
+from marketsim.assets.inputs import input_name
+from marketsim.config.agents import AgentConfig
+from marketsim.config.markets import MarketConfig
+from marketsim.config.moments import Rolling
+from marketsim.config.run import Config
+from marketsim.data.feeds import Feed, Feeds, KnownUntil, Origin, market_series
+from marketsim.data.outages import outage_series
+from marketsim.errors import InputError
+from marketsim.timeline import Timeline
+
+Rule = Callable[[int], KnownUntil]
+
+
+def contract_series(contract: str, key: str) -> str:
+    return input_name(f"contract:{contract}", key)
+
+
+def load_feeds(config: Config, needed_by: int | None = None) -> Feeds:
+    feeds = Feeds(config, needed_by)
+    for market in config.markets.values():
+        _load_market(feeds, config.timeline, market)
+    for key in ("prices", "long_prices", "short_prices"):
+        if (source := getattr(config.imbalance, key)) is not None:
+            name, origin = market_series("imbalance", key), Origin(key, "imbalance")
+            feeds.load(name, origin, f"imbalance.{key}", source, _after_delivery(config.timeline))
+    for index, agent in enumerate(config.agents):
+        _load_agent(feeds, config, agent, f"agents[{index}]")
+    return feeds
+
+
+def _load_market(feeds: Feeds, timeline: Timeline, market: MarketConfig) -> None:
+    results, afterwards = _with_results(timeline, market), _after_delivery(timeline)
+    series: dict[str, tuple[Rule | None, float | None, float | None]] = {
+        "prices": (results, None, None),
+        "price_slope_per_mw": (results, None, 0.0),
+        "volume_cap_mw": (results if market.volume_cap_known == "results" else None, 0.0, None),
+        "activation": (afterwards, -1.0 if market.direction == "band" else 0.0, 1.0),
+        "activation_prices": (afterwards, None, None),
+    }
+    for key, (rule, lowest, highest) in series.items():
+        if (source := getattr(market, key)) is not None:
+            name, place = market_series(market.name, key), f"markets.{market.name}.{key}"
+            feeds.load(name, Origin(key, market.name), place, source, rule, (lowest, highest))
+
+
+def _load_agent(feeds: Feeds, config: Config, agent: AgentConfig, place: str) -> None:
+    rules = {"ahead": None, "first_gate": _at_first_gate(config), "delivery": _at_delivery(config)}
+    for index, contract in enumerate(agent.contracts):
+        for key in ("quantity_mw", "prices"):
+            name = contract_series(contract.name, key)
+            origin = Origin(key, f"contract:{contract.name}", agent.name)
+            feeds.load(
+                name, origin, f"{place}.contracts[{index}].{key}", getattr(contract, key), None
+            )
+    for index, unit in enumerate(agent.units):
+        unit_place = f'{place}.units[{index}] "{unit.name}"'
+        for key, declared in unit.inputs.items():
+            if (source := getattr(unit, key)) is not None:
+                name, origin = input_name(unit.name, key), Origin(key, None, agent.name, unit.name)
+                limits = (declared.minimum, None)
+                feeds.load(
+                    name, origin, f"{unit_place}: {key}", source, rules[declared.known], limits
+                )
+        try:
+            outages = outage_series(config, agent.name, unit, feeds.span)
+        except InputError as error:
+            raise InputError(f"{config.path}: {unit_place}: {error}") from None
+        feeds.file_hashes |= outages.file_hashes
+        for key, series in outages.series.items():
+            known_until = _at_delivery(config)(0) if key.startswith("forced") else None
+            origin = Origin(key, None, agent.name, unit.name)
+            feeds.add(Feed(input_name(unit.name, key), origin, series, known_until))
+
+
+def _with_results(timeline: Timeline, market: MarketConfig) -> Rule:
+    moment = market.results_moment
+    waits_for_gate = moment == market.gate_moment
+
+    def rule(averaging_s: int) -> KnownUntil:
+        # A mean of finer prices is complete only when the last of them is published.
+        delay_s = averaging_s if isinstance(moment, Rolling) else 0
+        return lambda now, gates_closed: moment.passed_until(
+            timeline, now - delay_s - (waits_for_gate and not gates_closed)
+        )
+
+    return rule
+
+
+def _after_delivery(timeline: Timeline) -> Rule:
+    return lambda _: lambda now, gates_closed: timeline.period_at(now)
+
+
+def _at_delivery(config: Config) -> Rule:
+    timeline = config.timeline
+    return lambda _: lambda now, gates_closed: timeline.period_at(now - (not gates_closed)) + 1
+
+
+def _at_first_gate(config: Config) -> Rule:
+    timeline, gates = config.timeline, {market.gate_moment for market in config.markets.values()}
+
+    def known_until(now: int, gates_closed: bool) -> int:
+        latest = max(gate.passed_until(timeline, now) for gate in gates) - 1
+        return timeline.periods_of(timeline.day_of(latest)).stop
+
+    return lambda _: known_until

@@ -1,0 +1,74 @@
+"""A backtest into a folder, in batches, from the start or from a checkpoint."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from marketsim.config.load import as_config
+from marketsim.config.run import Config
+from marketsim.engine.simulation import Simulation
+from marketsim.errors import InputError
+from marketsim.results.folder import CHECKPOINT, RunFolder, locked
+from marketsim.results.manifest import new_manifest
+from marketsim.results.run import Run
+
+# A batch is written at the end of the first day that exceeds any of these.
+_BATCH_ROWS, _BATCH_SECONDS = 50_000, 10.0
+
+
+def run(
+    config: Config | str | Path,
+    out: str | Path,
+    *,
+    resume: bool = False,
+    checkpoint_every_days: int = 92,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Backtest a config and write the results to the folder `out`.
+
+    `progress` is called with the days done and the days in all.
+    """
+    config, out = as_config(config), Path(out)
+    simulation = Simulation(config)
+    manifest = new_manifest(config, "run", simulation.feeds.file_hashes, simulation.feeds.notes)
+    with locked(out):
+        folder = RunFolder(out, manifest, resume)
+        if not folder.is_finished:
+            _run_into(simulation, folder, checkpoint_every_days, progress or (lambda *_: None))
+    return Run(out, folder.manifest)
+
+
+def _run_into(
+    simulation: Simulation,
+    folder: RunFolder,
+    every_days: int,
+    progress: Callable[[int, int], None],
+) -> None:
+    tables, days = simulation.recorder.tables, len(simulation.config.timeline.days)
+    if folder.checkpoint is None:
+        folder.write_batch(tables, None)
+    else:
+        try:
+            simulation.restore(folder.checkpoint)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{folder.path / CHECKPOINT}: is damaged ({error!r:.200}). Delete it to resume "
+                "from the first day."
+            ) from None
+    written_at, written_days = time.monotonic(), simulation.days_done
+
+    def on_day_end(days_done: int) -> None:
+        nonlocal written_at, written_days
+        if days_done < days and (
+            days_done - written_days >= every_days
+            or len(tables) > _BATCH_ROWS
+            or time.monotonic() - written_at > _BATCH_SECONDS
+        ):
+            folder.write_batch(tables, simulation.save())
+            written_at, written_days = time.monotonic(), days_done
+        progress(days_done, days)
+
+    progress(simulation.days_done, days)
+    simulation.run(on_day_end)
+    folder.write_batch(tables, None)
+    folder.finish(simulation.recorder.summary())

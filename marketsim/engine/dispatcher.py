@@ -1,0 +1,241 @@
+"""Keeps a feasible plan that follows an agent's position, and delivers it period by period."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from marketsim.assets.inputs import FORCED_MW, FORCED_UNTIL, input_name
+from marketsim.assets.plant import POWER_TOLERANCE_MW, Dispatch, Horizon, Operation, Row
+from marketsim.assets.portfolio import States, power_of, reserve_of
+from marketsim.engine.desk import Desk
+from marketsim.engine.positions import Positions
+from marketsim.errors import SolveTimeoutError
+from marketsim.solvers.model import Model
+from marketsim.solvers.self_schedule import Plan, Problem, SelfSchedule, Terms
+
+# How much a missed MWh counts when the position can still change, or is only an intention.
+_UNFINISHED, _INTENDED = 0.9, 0.1
+
+
+@dataclass
+class _Saved:
+    next_period: int
+    rows: list[dict[str, Dispatch]]
+    positions: Positions
+    is_stale: bool
+    is_revised: bool
+
+
+class Dispatcher:
+    """A plan comes from the strategy, or from a solve here when the awards do not match it."""
+
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._energy_markets = desk.energy_markets
+        self._may_fail = [
+            unit.name
+            for plant in desk.portfolio.plants
+            for unit in plant.units
+            if input_name(unit.name, FORCED_MW) in desk.board
+        ]
+        self.next_period = 0
+        self.states: States = desk.portfolio.initial_states()
+        self.rows: list[Row] = []
+        """The plan, from `next_period` on."""
+        self.positions = Positions.empty(desk.markets)
+        self.is_revised = False
+        """Whether the plan is no longer the one that the strategy last gave."""
+        self._is_stale = False
+        self._called: Mapping[str, float] = {}
+
+    def projected(self, period: int) -> States:
+        """The states at the start of a coming period, if the plan is delivered until then."""
+        self._plan_until(period)
+        states = self.states
+        for t in range(period - self.next_period):
+            states = self._desk.portfolio.operate(states, self.rows[t], self.next_period + t).state
+        return states
+
+    def adopt(self, plan: Plan) -> None:
+        """Take over a strategy's plan, which starts from the projected states."""
+        self.rows[plan.periods.start - self.next_period :] = plan.rows
+        self.is_revised = False
+        self.positions.intended_until = plan.periods.stop
+        for market, quantities in self.positions.mw.items():
+            open_from = max(self.positions.closed_until[market], plan.periods.start)
+            for period in [period for period in quantities if period >= open_from]:
+                del quantities[period]
+            trades = zip(plan.periods, plan.trades_mw.get(market, ()), strict=False)
+            quantities.update((period, mw) for period, mw in trades if period >= open_from)
+
+    def receive(self, market: str, periods: range, awards_mw: Sequence[float]) -> None:
+        """Record awards, and bring the plan in line with them."""
+        expected = self.positions.over(market, periods)
+        self.positions.mw[market].update(zip(periods, awards_mw, strict=True))
+        self.positions.cleared_until[market] = periods.stop
+        if periods.stop > self.next_period + len(self.rows):
+            self._is_stale = True
+        if self._is_stale:
+            return
+        changed = [
+            p for p, old, new in zip(periods, expected, awards_mw, strict=True) if old != new
+        ]
+        if market not in self._energy_markets:
+            for period in changed:
+                self._match_reserve(market, period)
+        elif changed and market == self._energy_markets[0] and len(periods) > 1:
+            # A day's main position deserves a new commitment, not a patch.
+            self._is_stale = True
+        else:
+            self._match_power(changed or periods)
+
+    def deliver(self, called: Mapping[str, float]) -> Operation[States]:
+        """Deliver the next period. `called` is the share of each reserve that is activated."""
+        period, inputs = self.next_period, self._desk.inputs
+        self._called = {m: s for m, s in called.items() if s and self.positions.mw[m].get(period)}
+        self._is_stale |= any(
+            len(set(inputs.over(unit, key, range(period - 1, period + 1)))) > 1
+            for unit in self._may_fail
+            for key in (FORCED_MW, FORCED_UNTIL)
+        )
+        if self._called and self.rows and not self._is_stale:
+            for market in self._called:
+                self._match_reserve(market, period)
+            self._match_power([period])
+        self._plan_until(period + 1)
+        setpoints = self.rows.pop(0)
+        operation = self._desk.portfolio.operate(self.states, setpoints, period)
+        self._is_stale = any(
+            abs(done.power_mw - setpoints[unit].power_mw) > 100 * POWER_TOLERANCE_MW
+            for unit, done in operation.dispatch.items()
+        )
+        self.states, self.next_period, self._called = operation.state, period + 1, {}
+        for quantities in self.positions.mw.values():
+            quantities.pop(period, None)
+        return operation
+
+    def _required_mw(self, market: str, period: int) -> float:
+        """The reserve to keep free. What is called is output now, not reserve."""
+        called = self._called.get(market, 0.0) if period == self.next_period else 0.0
+        return self.positions.mw[market].get(period, 0.0) * (1 - abs(called))
+
+    def _outside_markets_mw(self, periods: range) -> list[float]:
+        """Energy owed under contracts and to activated reserve."""
+        owed = self._desk.contract_mw(periods)
+        if periods.start == self.next_period:
+            for market, share in self._called.items():
+                award = self.positions.mw[market][periods.start]
+                owed[0] += self._desk.markets[market].activated_mw(award, share)
+        return owed
+
+    def _match_reserve(self, market: str, period: int) -> None:
+        """Release reserve that is not needed. Holding more takes a new plan."""
+        t = period - self.next_period
+        held, required = reserve_of(self.rows[t], market), self._required_mw(market, period)
+        if required > held + POWER_TOLERANCE_MW:
+            self._is_stale = True
+        elif required < held:
+            self.is_revised = True
+            self.rows[t] = {
+                unit: _with_reserve_scaled(dispatch, market, required / held)
+                for unit, dispatch in self.rows[t].items()
+            }
+
+    def _match_power(self, periods: Sequence[int]) -> None:
+        """Move units in merit order within their room, which spares a solve if it suffices."""
+        portfolio, states, at = self._desk.portfolio, self.states, self.next_period
+        for period in periods:
+            t = period - self.next_period
+            target = self._outside_markets_mw(range(period, period + 1))[0] + sum(
+                self.positions.mw[market].get(period, 0.0) for market in self._energy_markets
+            )
+            gap = target - power_of(self.rows[t])
+            if abs(gap) < 1e-9:
+                continue
+            for earlier in range(at, period):
+                setpoints = self.rows[earlier - self.next_period]
+                states = portfolio.operate(states, setpoints, earlier).state
+            at, row, sign = period, dict(self.rows[t]), math.copysign(1.0, gap)
+            room = [m for m in portfolio.room(states, self.rows[t:], period, 1) if m.mw * sign > 0]
+            for unit, mw, _ in sorted(room, key=lambda margin: sign * margin.cost_per_mwh):
+                move = sign * min(abs(mw), abs(gap))
+                row[unit] = replace(row[unit], power_mw=row[unit].power_mw + move)
+                gap -= move
+            if abs(gap) > POWER_TOLERANCE_MW:
+                self._is_stale = True
+                return
+            self.rows[t], self.is_revised = row, True
+
+    def _plan_until(self, period: int) -> None:
+        """Solve for a plan, if the one in hand is stale or ends before `period`."""
+        if not self._is_stale and self.next_period + len(self.rows) >= period:
+            return
+        positions = self.positions
+        stop = max(period, positions.intended_until, *positions.cleared_until.values())
+        periods = range(self.next_period, stop)
+        self._is_stale, self.is_revised = False, True
+        if not periods:
+            return
+        model, solver = Model(), self._desk.solver
+        schedule = SelfSchedule(model, self._following(periods))
+        objective = schedule.profit - schedule.tie_breaker
+        try:
+            solution = solver.maximise(model, objective, "delivery")
+        except SolveTimeoutError:
+            # There is nothing to fall back on: the units have to do something.
+            solution = solver.maximise(model, objective, "delivery", time_limit_s=math.inf)
+        self.rows = list(schedule.plants.read(solution))
+
+    def _following(self, periods: range) -> Problem:
+        desk, positions = self._desk, self.positions
+        cleared = [positions.cleared_until[market] for market in self._energy_markets]
+        owed = self._outside_markets_mw(periods)
+
+        def priority(period: int, owed_mw: float) -> float:
+            if period < max(cleared):
+                return 1.0 if period < min(cleared) else _UNFINISHED
+            reserve_sold = period < max(positions.cleared_until.values())
+            return (
+                _INTENDED if period < positions.intended_until or owed_mw or reserve_sold else 0.0
+            )
+
+        cost = desk.solver.settings.deviation_cost_per_mwh
+        return Problem(
+            desk.portfolio,
+            self.states,
+            Horizon(periods),
+            desk.timeline.hours,
+            [
+                Terms(market, [self._required_mw(name, p) for p in periods], [None] * len(periods))
+                for name, market in desk.markets.items()
+            ],
+            owed,
+            [cost * priority(period, mw) for period, mw in zip(periods, owed, strict=True)],
+        )
+
+    def save(self) -> dict[str, Any]:
+        rows = [dict(row) for row in self.rows]
+        saved = _Saved(self.next_period, rows, self.positions, self._is_stale, self.is_revised)
+        states = [TypeAdapter(type(s)).dump_python(s, mode="json") for s in self.states]
+        return {**TypeAdapter(_Saved).dump_python(saved, mode="json"), "states": states}
+
+    def restore(self, tables: Mapping[str, Any]) -> None:
+        saved = TypeAdapter(_Saved).validate_python(tables)
+        self.next_period, self.rows, self.positions = (
+            saved.next_period,
+            [*saved.rows],
+            saved.positions,
+        )
+        self._is_stale, self.is_revised = saved.is_stale, saved.is_revised
+        self.states = tuple(
+            TypeAdapter(type(initial)).validate_python(state)
+            for initial, state in zip(self.states, tables["states"], strict=True)
+        )
+
+
+def _with_reserve_scaled(dispatch: Dispatch, market: str, factor: float) -> Dispatch:
+    held = {m: mw * factor if m == market else mw for m, mw in dispatch.reserve_mw.items()}
+    return replace(dispatch, reserve_mw={m: mw for m, mw in held.items() if mw})

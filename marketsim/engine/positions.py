@@ -1,0 +1,35 @@
+"""What an agent has sold, and what it means to sell in the markets that have yet to clear."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from marketsim.config.markets import MarketRules
+
+
+@dataclass
+class Positions:
+    """Gates close and results arrive in the order of the periods, so one number marks each."""
+
+    mw: dict[str, dict[int, float]]
+    """By market and period: the award once it has cleared, and until then the plan's trade."""
+    closed_until: dict[str, int]
+    cleared_until: dict[str, int]
+    intended_until: int = 0
+
+    @classmethod
+    def empty(cls, markets: Mapping[str, MarketRules]) -> Self:
+        return cls(
+            {name: {} for name in markets}, dict.fromkeys(markets, 0), dict.fromkeys(markets, 0)
+        )
+
+    def over(self, market: str, periods: range, until: int | None = None) -> list[float]:
+        """The quantities of `periods`, with 0 from `until` on."""
+        quantities, stop = self.mw[market], periods.stop if until is None else until
+        return [quantities.get(period, 0.0) if period < stop else 0.0 for period in periods]
+
+    def copy(self) -> "Positions":
+        quantities = {market: dict(by_period) for market, by_period in self.mw.items()}
+        return Positions(
+            quantities, dict(self.closed_until), dict(self.cleared_until), self.intended_until
+        )

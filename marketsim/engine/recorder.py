@@ -1,0 +1,133 @@
+"""Turns what happens in a run into rows of the result tables, and keeps the running totals."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from marketsim.assets.plant import Row
+from marketsim.config.run import Config
+from marketsim.data.feeds import Feeds
+from marketsim.engine.agent import Agent
+from marketsim.engine.view import Journal
+from marketsim.markets.bids import Bids
+from marketsim.markets.replay import Cleared
+from marketsim.results.tables import Tables
+from marketsim.settlement.ledger import Entry
+
+
+class Recorder:
+    def __init__(self, config: Config, feeds: Feeds, agents: Sequence[Agent]) -> None:
+        self._timeline = config.timeline
+        self._time = config.timeline.instant
+        self._varying = [feed for feed in feeds if not feed.is_constant]
+        plants = [plant for agent in agents for plant in agent.desk.portfolio.plants]
+        self._details = list(dict.fromkeys(c for plant in plants for c in plant.detail_columns))
+        self.tables = Tables(self._details)
+        self._rows = self.tables.rows
+        self._totals: dict[str, dict[str, Any]] = {
+            agent.name: {
+                "strategy": agent.settings.strategy,
+                "sees_future": agent.desk.sees_future,
+                "accounts": {},
+                "energy_mwh": 0.0,
+                "imbalance_mwh": 0.0,
+                "starts": 0,
+                "solves": 0,
+                "solves_cut_short": 0,
+                "fallbacks": 0,
+            }
+            for agent in agents
+        }
+        self._was_on = {
+            agent.name: {
+                unit.name: bool(getattr(getattr(unit, "initial", None), "on", False))
+                for unit in agent.settings.units
+            }
+            for agent in agents
+        }
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        return {
+            agent: {"profit": sum(totals["accounts"].values(), 0.0), **totals}
+            for agent, totals in self._totals.items()
+        }
+
+    def event(
+        self,
+        now: int,
+        event: str,
+        period: int,
+        market: str | None = None,
+        agent: str | None = None,
+        detail: str | None = None,
+    ) -> None:
+        self._rows["events"].append((self._time(period), now, event, market, agent, detail))
+
+    def bids(self, now: int, agent: str, bids: Bids) -> None:
+        self._rows["bids"] += [
+            (self._time(period), agent, market, now, price, quantity_mw)
+            for (market, period), steps in bids.steps.items()
+            for price, quantity_mw in steps
+        ]
+
+    def journal(self, now: int, agent: str, market: str, period: int, journal: Journal) -> None:
+        self._rows["forecasts"] += [
+            (self._time(target), agent, name, now, price)
+            for (name, target), price in journal.forecasts.items()
+        ]
+        self._rows["indicators"] += [
+            (self._time(target), agent, market, name, value)
+            for name, target, value in journal.indicators
+        ]
+        for event, detail in journal.events:
+            self.event(now, event, period, market, agent, detail)
+            self._totals[agent]["fallbacks"] += event == "fallback"
+
+    def solves(self, now: int, agent: Agent, period: int) -> None:
+        totals = self._totals[agent.name]
+        for record in agent.desk.solver.drain_records():
+            self._rows["solves"].append((self._time(period), agent.name, now, *record))
+            totals["solves"] += 1
+            totals["solves_cut_short"] += record.status in ("time_limit", "no_solution")
+
+    def cleared(self, now: int, market: str, period: int, cleared: Cleared) -> None:
+        time = self._time(period)
+        self._rows["prices"].append((time, market, cleared.price, now))
+        self._rows["awards"] += [
+            (time, agent, market, cleared.price, mw)
+            for agent, mw in cleared.awards_mw.items()
+            if mw
+        ]
+
+    def period_inputs(self, period: int, imbalance_prices: tuple[float, float]) -> None:
+        time, published = self._time(period), self._time(period + 1)
+        for side, price in zip(("long", "short"), imbalance_prices, strict=True):
+            self._rows["prices"].append((time, f"imbalance_{side}", price, published))
+        for feed in self._varying:
+            key, market, agent, unit = feed.origin
+            value = feed.series.values[period - feed.series.first]
+            self._rows["inputs"].append((time, market, agent, unit, key, value))
+
+    def delivered(self, agent: str, period: int, dispatch: Row, entries: Sequence[Entry]) -> None:
+        time, totals, was_on = self._time(period), self._totals[agent], self._was_on[agent]
+        for unit, done in dispatch.items():
+            details = [done.details.get(column) for column in self._details]
+            self._rows["dispatch"].append((time, agent, unit, done.on, done.power_mw, *details))
+            self._rows["reserves"] += [
+                (time, agent, unit, market, mw) for market, mw in done.reserve_mw.items() if mw
+            ]
+            totals["energy_mwh"] += done.power_mw * self._timeline.hours
+            totals["starts"] += done.on and not was_on[unit]
+            was_on[unit] = done.on
+        accounts = totals["accounts"]
+        for owner, account, quantity, price in entries:
+            amount = quantity * price
+            self._rows["ledger"].append((time, agent, owner, account, quantity, price, amount))
+            accounts[account] = accounts.get(account, 0.0) + amount
+            if account == "imbalance":
+                totals["imbalance_mwh"] += abs(quantity)
+
+    def save(self) -> dict[str, Any]:
+        return {"totals": self._totals, "was_on": self._was_on}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._totals, self._was_on = saved["totals"], saved["was_on"]

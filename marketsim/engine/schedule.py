@@ -1,0 +1,117 @@
+"""One optimisation over the whole run, with all prices known."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from marketsim.config.load import as_config
+from marketsim.config.run import Config
+from marketsim.engine.agent import Agent
+from marketsim.engine.simulation import Simulation
+from marketsim.engine.strategy import Optimum, Strategy
+from marketsim.engine.view import Journal, View
+from marketsim.markets.bids import Bids
+from marketsim.results.folder import RunFolder, locked, refuse_taken
+from marketsim.results.manifest import new_manifest
+from marketsim.results.tables import COLUMNS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The optimum, and its settlement in the same tables that a run has."""
+
+    summary: dict[str, dict[str, Any]]
+    """By agent: as for a run, with `objective`, `gap` and the strategy's own `figures`."""
+    _tables: Mapping[str, Any]
+    _optima: Mapping[str, Optimum]
+
+    @property
+    def profits(self) -> dict[str, float]:
+        return {agent: totals["profit"] for agent, totals in self.summary.items()}
+
+    @property
+    def objective(self) -> float:
+        return float(sum(totals["objective"] for totals in self.summary.values()))
+
+    @property
+    def gap(self) -> float:
+        return float(max(totals["gap"] for totals in self.summary.values()))
+
+    @property
+    def strategy_tables(self) -> list[str]:
+        """The names of the further tables that the strategies gave."""
+        return list(dict.fromkeys(name for o in self._optima.values() for name in o.tables))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        if name in self.strategy_tables:
+            return pd.DataFrame(
+                {"agent": agent, **row}
+                for agent, optimum in self._optima.items()
+                for row in optimum.tables.get(name, ())
+            )
+        frame: pd.DataFrame = self._tables[name].to_pandas()
+        return frame
+
+
+class _SellThePlan(Strategy):
+    def bid(self, view: View) -> Bids:
+        bids = Bids()
+        for market in view.markets:
+            for period, mw in zip(view.periods, view.expected_mw(market.name), strict=True):
+                bids.curve(market, period, mw)
+        return bids
+
+
+def schedule(config: Config | str | Path, out: str | Path | None = None) -> Schedule:
+    """Optimise each agent once, from `start` to `end`, and settle that plan at the given prices.
+
+    With `out`, the tables are also written to a folder that `audit` and `report` accept.
+    """
+    config = as_config(config)
+    simulation = Simulation(config, foresight=True)
+    with nullcontext() if out is None else locked(Path(out)):
+        if out is not None:
+            refuse_taken(Path(out))
+        optima = {agent.name: _optimise(simulation, agent) for agent in simulation.agents}
+        # The plan is sold and delivered by the backtest's own code, so its profit is the ledger's.
+        simulation.run()
+        summary = simulation.recorder.summary()
+        for name, optimum in optima.items():
+            plan = optimum.plan
+            summary[name] |= {"objective": plan.objective, "gap": plan.gap}
+            summary[name]["figures"] = dict(optimum.figures)
+            if optimum.expected_profit is not None:
+                summary[name]["settled_profit"] = summary[name]["profit"]
+                summary[name]["profit"] = optimum.expected_profit
+        tables = {name: simulation.recorder.tables.take(name) for name in COLUMNS}
+        result = Schedule(summary, tables, optima)
+        if out is not None:
+            feeds = simulation.feeds
+            manifest = new_manifest(config, "schedule", feeds.file_hashes, feeds.notes)
+            folder = RunFolder(Path(out), manifest, resume=False)
+            folder.write_parts(tables)
+            for name in result.strategy_tables:
+                folder.write_csv(name, result.table(name))
+            folder.finish(summary)
+    return result
+
+
+def _optimise(simulation: Simulation, agent: Agent) -> Optimum:
+    timeline, journal = simulation.config.timeline, Journal()
+    markets, now = tuple(agent.desk.markets.values()), timeline.origin
+    with agent.blamed(lambda: f"schedule for {timeline.start} to {timeline.end}"):
+        optimum = agent.strategy.schedule(
+            agent.view(now, markets, timeline.periods, journal, strict=True)
+        )
+    simulation.recorder.journal(now, agent.name, markets[0].name, 0, journal)
+    simulation.recorder.solves(now, agent, 0)
+    agent.dispatcher.adopt(optimum.plan)
+    agent.strategy = _SellThePlan(None)
+    return optimum

@@ -1,0 +1,74 @@
+"""Clearing against a historical price, which accepted volume may move."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from marketsim.markets.bids import Step
+
+Book = Mapping[str, Sequence[Step]]
+"""One period's curves, by agent."""
+
+
+class Cleared(NamedTuple):
+    price: float
+    awards_mw: dict[str, float]
+
+
+class Order(NamedTuple):
+    agent: str
+    price: float
+    quantity_mw: float
+
+
+def clear_replay(book: Book, price: float, slope: float = 0.0, cap_mw: float = math.inf) -> Cleared:
+    """Accept sell steps at or below the price, and buy steps at or above it.
+
+    The price is `price + slope * net volume`. The cap holds for each side, best prices first.
+    """
+    orders = [Order(agent, *step) for agent in sorted(book) for step in book[agent]]
+    if cap_mw < math.inf:
+        orders = _within_cap(orders, 1.0, cap_mw) + _within_cap(orders, -1.0, cap_mw)
+    sold_at_price = bought_at_price = 1.0
+    if slope:
+        price, sold_at_price = _meet_slope(orders, price, slope)
+        bought_at_price = 1.0 - sold_at_price
+    awards = dict.fromkeys(book, 0.0)
+    for agent, limit, mw in orders:
+        if limit == price:
+            awards[agent] += mw * (sold_at_price if mw > 0 else bought_at_price)
+        elif (limit < price) == (mw > 0):
+            awards[agent] += mw
+    return Cleared(price, awards)
+
+
+def _widths(orders: Sequence[Order]) -> dict[float, float]:
+    """The volume of all steps at each price."""
+    widths: dict[float, float] = defaultdict(float)
+    for order in orders:
+        widths[order.price] += abs(order.quantity_mw)
+    return widths
+
+
+def _within_cap(orders: Sequence[Order], side: float, cap_mw: float) -> list[Order]:
+    """One side's best `cap_mw`. Steps at one price share what is left pro rata."""
+    orders = [order for order in orders if order.quantity_mw * side > 0]
+    widths, shares = _widths(orders), {}
+    for price in sorted(widths, reverse=side < 0):
+        shares[price] = min(1.0, max(cap_mw, 0.0) / widths[price])
+        cap_mw -= widths[price]
+    return [Order(agent, price, mw * shares[price]) for agent, price, mw in orders if shares[price]]
+
+
+def _meet_slope(orders: Sequence[Order], intercept: float, slope: float) -> tuple[float, float]:
+    """The price, and how far along the steps at exactly that price the two curves cross."""
+    net_mw = sum(order.quantity_mw for order in orders if order.quantity_mw < 0)
+    for price, width in sorted(_widths(orders).items()):
+        wanted_mw = (price - intercept) / slope
+        if wanted_mw <= net_mw:
+            return min(price, intercept + slope * net_mw), float(intercept + slope * net_mw < price)
+        if wanted_mw <= net_mw + width:
+            return price, (wanted_mw - net_mw) / width
+        net_mw += width
+    return intercept + slope * net_mw, 1.0

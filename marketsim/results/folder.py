@@ -1,0 +1,122 @@
+"""Writes a run's folder so that, whenever the process dies, what is there reads and resumes."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from marketsim.errors import InputError, RunError
+from marketsim.results.manifest import MANIFEST, read_json, read_manifest, refuse_changes
+from marketsim.results.tables import COLUMNS, FORMAT_VERSION, Tables
+
+CHECKPOINT = "checkpoint.json"
+_LOCK = ".lock"
+
+
+def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    """Readers see the old file or the new one. Parquet readers skip the hidden one between."""
+    temporary = path.with_name(f".{path.name}.tmp")
+    try:
+        path.parent.mkdir(exist_ok=True)
+        with temporary.open("wb") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        temporary.unlink(missing_ok=True)
+        raise RunError(
+            f"{path}: cannot be written: {error.strerror or error}. Once that is put right, "
+            "carry on with --resume."
+        ) from error
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    write_atomically(path, lambda file: file.write(json.dumps(data, indent=1).encode()))
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system frees the lock when its process ends, however it ends."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"{folder}: another run is writing to this folder.") from None
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used for results: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def refuse_taken(folder: Path) -> None:
+    for name in (MANIFEST, CHECKPOINT, *COLUMNS):
+        if (folder / name).exists():
+            advice = ", or add --resume to finish that run" if name == MANIFEST else ""
+            raise InputError(
+                f"{folder}: the folder holds another run's {name}. Choose a new folder{advice}."
+            )
+
+
+class RunFolder:
+    """Each batch adds one part to every table with new rows, and then moves the checkpoint."""
+
+    def __init__(self, path: Path, manifest: Mapping[str, Any], resume: bool) -> None:
+        self.path, self.manifest = path, dict(manifest)
+        self.checkpoint: dict[str, Any] | None = None
+        self._batches = 0
+        if resume and (path / MANIFEST).exists():
+            stored = read_manifest(path)
+            refuse_changes(path, stored, self.manifest)
+            self.manifest = stored
+            if not self.is_finished:
+                self._go_back_to_checkpoint()
+        else:
+            refuse_taken(path)
+            write_json(path / MANIFEST, self.manifest)
+
+    @property
+    def is_finished(self) -> bool:
+        return bool(self.manifest["status"] == "finished")
+
+    def _go_back_to_checkpoint(self) -> None:
+        if (self.path / CHECKPOINT).exists():
+            saved = read_json(self.path / CHECKPOINT)
+            self._batches, self.checkpoint = saved["batches"], saved["simulation"]
+        for table in COLUMNS:
+            for part in (self.path / table).glob("part-*.parquet"):
+                if int(part.stem.removeprefix("part-")) >= self._batches:
+                    part.unlink()
+
+    def write_parts(self, tables: Mapping[str, Any]) -> None:
+        """Add one part to each of these tables."""
+        import pyarrow.parquet as pq
+
+        for name, table in tables.items():
+            write = partial(pq.write_table, table, compression="zstd")
+            write_atomically(self.path / name / f"part-{self._batches:06d}.parquet", write)
+        self._batches += 1
+
+    def write_csv(self, name: str, frame: Any) -> None:
+        write_atomically(self.path / f"{name}.csv", partial(frame.to_csv, index=False))
+
+    def write_batch(self, tables: Tables, simulation: Mapping[str, Any] | None) -> None:
+        # The first batch writes empty tables too, so that every table can be read.
+        names = [name for name in COLUMNS if tables.rows[name] or not self._batches]
+        self.write_parts({name: tables.take(name) for name in names})
+        if simulation is not None:
+            saved = {"format_version": FORMAT_VERSION, "batches": self._batches}
+            write_json(self.path / CHECKPOINT, {**saved, "simulation": simulation})
+
+    def finish(self, summary: Mapping[str, Any]) -> None:
+        self.manifest |= {"status": "finished", "agents": summary}
+        write_json(self.path / MANIFEST, self.manifest)
+        (self.path / CHECKPOINT).unlink(missing_ok=True)
