@@ -1,0 +1,74 @@
+"""Rechecks a finished run from its folder alone, with none of the code that produced it."""
+
+import importlib
+import importlib.util
+from dataclasses import dataclass
+from pathlib import Path
+
+from marketsim.errors import InputError
+from marketsim.results.run import Run, open_run
+from marketsim.settlement.checks.books import Books, Costs, Finding, Table
+from marketsim.settlement.checks.markets import check_markets
+from marketsim.settlement.checks.money import check_money, imbalance_prices
+
+
+@dataclass(frozen=True)
+class Audit:
+    faults: dict[str, int]
+    """How many faults each check found."""
+    findings: tuple[Finding, ...]
+    """The first faults of each check, in words."""
+    comparisons: int
+    unchecked: tuple[str, ...]
+    """What the audit could not check: the limits and costs of a user's own kind of plant."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+
+def audit(run: Run | str | Path) -> Audit:
+    """Recheck every physical limit, the energy identity, every award and every amount."""
+    run = open_run(run.folder if isinstance(run, Run) else run)
+    try:
+        books = Books(run)
+        _check_all(books)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{run.folder}: the manifest or a table is damaged: {type(error).__name__}: {error}"
+        ) from error
+    return Audit(
+        dict(books.faults), tuple(books.findings), books.comparisons, tuple(books.unchecked)
+    )
+
+
+def _check_all(books: Books) -> None:
+    agents = books.config["agents"]
+    owners = {(a["name"], unit["name"]) for a in agents for unit in a["units"]}
+    owners |= {(agent["name"], "") for agent in agents}
+    for table in ("dispatch", "reserves", "ledger"):
+        for agent, unit, *_ in books.groups[table]:
+            if (agent, unit) not in owners:
+                books.fail("tables", table, None, f"{agent} {unit} is not in the config")
+    check_markets(books)
+    imbalance = imbalance_prices(books)
+    for agent in agents:
+        check_money(books, agent, *_check_plants(books, agent), imbalance)
+
+
+def _check_plants(books: Books, agent: Table) -> tuple[Costs, set[str]]:
+    """The kind `x` is checked by `checks/plant_x.py`. Code named by a manifest is never run."""
+    costs: Costs = {}
+    unchecked: set[str] = set()
+    for kind in dict.fromkeys(unit["kind"] for unit in agent["units"]):
+        units = [unit for unit in agent["units"] if unit["kind"] == kind]
+        module = f"marketsim.settlement.checks.plant_{kind}"
+        if kind.isidentifier() and importlib.util.find_spec(module):
+            costs |= importlib.import_module(module).check_units(books, agent, units)
+        else:
+            unchecked |= {unit["name"] for unit in units}
+            books.unchecked += [
+                f"limits and costs of {agent['name']} {unit['name']}, of kind {kind}"
+                for unit in units
+            ]
+    return costs, unchecked

@@ -1,0 +1,112 @@
+"""Rechecks that bids kept the rules, and that awards and prices follow from them."""
+
+import re
+from datetime import datetime, time, timedelta
+
+import numpy as np
+import pandas as pd
+
+from marketsim.settlement.checks.books import MW_TOLERANCE, Books, Floats, Table
+
+
+def check_markets(books: Books) -> None:
+    agents = [agent["name"] for agent in books.config["agents"]]
+    for table in ("bids", "awards"):
+        for agent, name in books.groups[table]:
+            if agent not in agents or name not in books.markets:
+                books.fail("tables", table, None, f"{agent} in {name} is not in the config")
+    volume_left: dict[str, Floats] = {}
+    for name, market in books.markets.items():
+        price = books.column("prices", (name,), "price")
+        awards = {a: books.column("awards", (a, name), "quantity_mw", sparse=True) for a in agents}
+        for agent in agents:
+            _check_bids(books, agent, market)
+            paid = books.column("awards", (agent, name), "price", sparse=True)
+            what = "the award's price is {}, but the market's is {}"
+            expected = np.where(awards[agent] != 0, price, 0.0)
+            books.equal(paid, expected, "awards", f"{agent} in {name}", what, 1e-9)
+        owner = market["shares_volume_with"] or name
+        if owner not in volume_left:
+            cap = books.series(market, "volume_cap_mw", market=name)
+            volume_left[owner] = np.full(len(price), np.inf) if cap is None else cap
+        _check_replay(books, market, price, awards, volume_left[owner])
+        volume_left[owner] = volume_left[owner] - sum(np.abs(mw) for mw in awards.values())
+
+
+def _gate_times(books: Books, gate: str) -> pd.DatetimeIndex:
+    numbers = [int(number) for number in re.findall(r"\d+", gate)]
+    if gate.startswith("T"):
+        lead = timedelta(minutes=sum(numbers) * (60 if gate.endswith("h") else 1))
+        return pd.DatetimeIndex(books.times - lead)
+    *days_before, hour, minute = numbers
+    days = books.times.tz_convert(books.zone).date
+    closes = {
+        day: datetime.combine(day - timedelta(sum(days_before)), time(hour, minute), books.zone)
+        for day in set(days)
+    }
+    return pd.to_datetime([closes[day].timestamp() for day in days], unit="s", utc=True)
+
+
+def _check_bids(books: Books, agent: str, market: Table) -> None:
+    bids = books.groups["bids"].get((agent, market["name"]))
+    if bids is None:
+        return
+    periods, subject = bids["period"].to_numpy(), f"{agent} in {market['name']}"
+
+    def count(weights: object = None) -> Floats:
+        given = None if weights is None else np.asarray(weights, dtype=float)
+        return np.bincount(periods, given, len(books.times)).astype(float)
+
+    late = pd.DatetimeIndex(bids["submitted_at"]) != _gate_times(books, market["gate"])[periods]
+    books.require(count(late) == 0, "bids", subject, "a bid was not submitted at the gate")
+    outside = ~bids["price"].between(market["price_floor"], market["price_cap"])
+    books.require(count(outside) == 0, "bids", subject, "a bid's price is beyond the limits")
+    if market["max_steps"]:
+        books.at_most(count(), market["max_steps"], "bids", subject, "{} steps are more than {}")
+    for side in (1, -1):
+        volume = count((side * bids["quantity_mw"]).clip(lower=0))
+        most = 0.0 if side < 0 and market["kind"] == "reserve" else market["max_bid_mw"] or np.inf
+        books.at_most(volume, most, "bids", subject, "{} MW were bid, but the limit is {}")
+
+
+def accepted_mw(books: Books, agent: str, market: str, price: Floats) -> dict[str, Floats]:
+    """An agent's volume that is better than the price, and exactly at it, on each side."""
+    volumes = {key: np.zeros(len(price)) for key in ("sell", "sell_at", "buy", "buy_at")}
+    bids = books.groups["bids"].get((agent, market))
+    if bids is not None:
+        periods, mw = bids["period"].to_numpy(), bids["quantity_mw"].to_numpy()
+        margin = (price[periods] - bids["price"].to_numpy()) * np.sign(mw)
+        for side, chosen in (("sell", mw > 0), ("buy", mw < 0)):
+            np.add.at(volumes[side], periods, np.abs(mw) * (chosen & (margin > 0)))
+            np.add.at(volumes[f"{side}_at"], periods, np.abs(mw) * (chosen & (margin == 0)))
+    return volumes
+
+
+def _check_replay(
+    books: Books, market: Table, price: Floats, awards: dict[str, Floats], cap: Floats
+) -> None:
+    name, zeros = market["name"], np.zeros(len(price))
+    base = books.series(market, "prices", market=name)
+    slope = books.series(market, "price_slope_per_mw", market=name)
+    assert base is not None
+    slope = zeros if slope is None else slope
+    net = sum(awards.values(), zeros)
+    what = "it cleared at {}, but its price series gives {}"
+    books.equal(price, base + slope * net, "prices", name, what, 1e-6)
+
+    bid = {agent: accepted_mw(books, agent, name, price) for agent in awards}
+    sellable = sum((v["sell"] + v["sell_at"] for v in bid.values()), zeros)
+    buyable = sum((v["buy"] + v["buy_at"] for v in bid.values()), zeros)
+    is_flat, is_rationed = slope == 0, np.maximum(sellable, buyable) > cap + MW_TOLERANCE
+    due = np.minimum(sellable, np.maximum(cap, 0)) - np.minimum(buyable, np.maximum(cap, 0))
+    what = "awards total {} MW, but the bids and the cap give {}"
+    books.equal(net, np.where(is_flat, due, net), "awards", name, what)
+    books.at_most(np.abs(net), np.maximum(cap, 0), "awards", name, "awards total {} MW, above {}")
+    for agent, mw in awards.items():
+        v, subject = bid[agent], f"{agent} in {name}"
+        # Steps at the price are accepted whole, unless volume moves the price.
+        sure_sell = np.where(is_rationed, 0.0, v["sell"] + v["sell_at"] * is_flat)
+        sure_buy = np.where(is_rationed, 0.0, v["buy"] + v["buy_at"] * is_flat)
+        most, least = v["sell"] + v["sell_at"] - sure_buy, sure_sell - v["buy"] - v["buy_at"]
+        books.at_most(mw, most, "awards", subject, "it won {} MW, but its bids give {} at most")
+        books.at_most(least, mw, "awards", subject, "its bids give {} MW at least, but it won {}")
