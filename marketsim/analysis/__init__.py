@@ -1,0 +1,1 @@
+"""Comparisons, statements, sweeps and the report."""

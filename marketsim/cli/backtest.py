@@ -1,0 +1,136 @@
+"""The commands `init`, `run`, `schedule` and `audit`."""
+
+import shlex
+import sys
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import marketsim
+from marketsim.cli.shared import (
+    AsJson,
+    Assignments,
+    ConfigArgument,
+    End,
+    FolderArgument,
+    Start,
+    load,
+    print_json,
+    print_table,
+    progress_bar,
+)
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results.")]
+_MOST_ROWS_SHOWN = 100
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write.")]) -> None:
+    """Write a commented config and synthetic prices to start from."""
+    config = marketsim.init(folder)
+    command = shlex.join(["marketsim", "run", str(config), "--out", str(folder / "results")])
+    print(f"Wrote {config} and synthetic prices. Next:\n  {command}")
+
+
+def run(
+    config: ConfigArgument,
+    out: Out = None,
+    start: Start = None,
+    end: End = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish a run that stopped.")] = False,
+    changes: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Backtest a config. Without --out, results go to results/ under the config's name."""
+    out = out or Path("results") / config.stem
+    try:
+        with progress_bar("days") as progress:
+            settings = load(config, start, end, changes)
+            result = marketsim.run(settings, out, resume=resume, progress=progress)
+    except marketsim.RunError as error:
+        raise type(error)(f"{error}\nThe run in {out} can be carried on with --resume.") from error
+    except KeyboardInterrupt:
+        print("Interrupted. Carry on with --resume.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if as_json:
+        return print_json({"agents": result.summary, "currency": settings.currency, "folder": out})
+    print(f"{settings.start} to {settings.end}, in {settings.currency}\n")
+    _print_summary(result.summary)
+    for note in result.manifest["input_notes"]:
+        print(f"Input: {note}")
+    return print(f"\nResults are in {out}")
+
+
+def schedule(
+    config: ConfigArgument,
+    out: Out = None,
+    start: Start = None,
+    end: End = None,
+    changes: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Optimise once against the given prices or scenarios, all known in advance."""
+    with redirect_stdout(sys.stderr):
+        settings = load(config, start, end, changes)
+        result = marketsim.schedule(settings, out)
+    if as_json:
+        totals = {"objective": result.objective, "gap": result.gap, "currency": settings.currency}
+        return print_json({"agents": result.summary, **totals})
+    power = result.table("dispatch").pivot(
+        index="time", columns=["agent", "unit"], values="power_mw"
+    )
+    tables = {"Output in MW": power.tz_convert(settings.timezone).reset_index()}
+    tables |= {name: result.table(name) for name in result.strategy_tables}
+    for title, table in tables.items():
+        text = table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:.2f}".format)
+        print(f"{title}\n{text}\n")
+    _print_summary(result.summary)
+    for agent, summary in result.summary.items():
+        for name, value in summary["figures"].items():
+            print(f"{agent} {name}: {value:,.2f}")
+    return print(f"Objective {result.objective:,.2f} {settings.currency}, gap {result.gap:.4%}")
+
+
+def _print_summary(summary: Mapping[str, Mapping[str, Any]]) -> None:
+    agents = list(summary.values())
+    accounts = dict.fromkeys(account for totals in agents for account in totals["accounts"])
+    rows = [["", *summary], ["strategy", *(totals["strategy"] for totals in agents)]]
+    for account in sorted(accounts, key=lambda a: -sum(t["accounts"].get(a, 0) for t in agents)):
+        rows.append([f"  {account}", *(f"{t['accounts'].get(account, 0):,.2f}" for t in agents)])
+    if any("settled_profit" in totals for totals in agents):
+        settled = (f"{t.get('settled_profit', t['profit']):,.2f}" for t in agents)
+        rows.append(["settled at the given prices", *settled])
+    for label, key, form in (
+        ("profit", "profit", ",.2f"),
+        ("output, MWh", "energy_mwh", ",.0f"),
+        ("imbalance, MWh", "imbalance_mwh", ",.0f"),
+        ("starts", "starts", ","),
+    ):
+        rows.append([label, *(format(totals[key], form) for totals in agents)])
+    print_table(rows)
+    for name, totals in summary.items():
+        if totals["sees_future"]:
+            print(f"{name} sees the future: its profit is a benchmark, not an attainable result.")
+        if totals["solves_cut_short"]:
+            print(f"{name}: the time limit cut {totals['solves_cut_short']} solves short.")
+        if totals["fallbacks"]:
+            print(f"{name}: fell back at {totals['fallbacks']} gates; the events table says why.")
+
+
+def audit(folder: FolderArgument, as_json: AsJson = False) -> None:
+    """Recheck every limit and every amount of a run, from its folder alone."""
+    result = marketsim.audit(folder)
+    if as_json:
+        print_json({"passed": result.passed, **asdict(result)})
+    else:
+        for finding in result.findings:
+            print(finding)
+        for what in result.unchecked:
+            print(f"Not checked: {what}")
+        faults = ", ".join(f"{count} in {check}" for check, count in result.faults.items())
+        verdict = "passed" if result.passed else f"FAILED, with faults: {faults}"
+        print(f"Audit {verdict} ({result.comparisons:,} comparisons).")
+    raise typer.Exit(0 if result.passed else 1)
