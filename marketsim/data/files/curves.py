@@ -27,6 +27,7 @@ from marketsim.data.grid import Floats
 from marketsim.errors import InputError
 
 _AREAS = {"mi": 0, "es": 1, "spain": 1, "espana": 1, "pt": 2, "portugal": 2}
+_MOST_IMBALANCE = 0.25
 _CAP_IN_CENTS = 18.03
 _LAST_YEAR_IN_CENTS = 2010
 
@@ -82,6 +83,7 @@ def read_bid_curves(path: Path | Sequence[Path], area: str | None = None) -> Bid
         bids = _read_bids(_in_area(table, area), notes)
         ends |= zip(bids.starts.tolist(), (bids.starts + bids.lengths).tolist(), strict=True)
         for start in np.unique(bids.starts).tolist():
+            notes += _check_balance(bids, start, table.source)
             curve = _residual_demand(bids, bids.starts == start)
             if not len(curve[0]):
                 raise InputError(
@@ -190,6 +192,20 @@ def _periods(table: Table, days: Ints) -> tuple[Ints, Ints]:
         known[day, cell] = (opening + (number - 1) * length, length)
     starts, lengths = np.array([known[key] for key in keys]).T
     return starts, lengths
+
+
+def _check_balance(bids: _Bids, start: int, source: str) -> list[str]:
+    """Matched sales come last in a file, so one that is cut short has too few of them."""
+    matched = bids.matched & (bids.starts == start)
+    bought, sold = (bids.mw[matched & side].sum() for side in (bids.buys, ~bids.buys))
+    if abs(bought - sold) > _MOST_IMBALANCE * bought:
+        raise InputError(
+            f"{source}: from {utc_label(start)}, {bought:,.1f} MW are bought but {sold:,.1f} MW "
+            "sold. The file may be cut short; download it again."
+        )
+    if abs(bought - sold) > 1:
+        return [f"{source}: matched purchases and sales differ, which shifts the curves."]
+    return []
 
 
 def _residual_demand(bids: _Bids, period: Mask) -> tuple[Floats, Floats]:

@@ -38,7 +38,7 @@ def split_text(text: str, source: str) -> Sheet:
 
 def _swallowed_rows(row: list[str], breaks: int, separator: str) -> bool:
     return breaks > _MOST_LINES_IN_A_ROW or any(
-        re.search(rf"\n[^\n]*\d{re.escape(separator)}-?\d", cell) for cell in row
+        re.search(rf"\n[^\n]*{re.escape(separator)}-?\d", cell) for cell in row
     )
 
 

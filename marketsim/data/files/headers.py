@@ -20,8 +20,9 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|[^/]{0,8}/[^/]{1,8}|[€$£%-]|[kmg]wh?|eur|usd|gbp|dkk|utc|gmt|h|units?",
     re.IGNORECASE,
 )
-_SUMMARY = re.compile(
-    r"(grand|sub)?(totals?|sum|summe|suma|gesamt|mean|media|average|avg|min(imum)?|max(imum)?)"
+_FOOTER_LABEL = re.compile(
+    r"(grand|sub)?(totals?|sum|summe|suma|gesamt)|mean|media|average|avg|min(imum)?|max(imum)?"
+    r"|source|fuente|quelle|notes?"
 )
 
 
@@ -149,9 +150,10 @@ def _is_footer(row: list[str], first_row: list[str]) -> bool:
     filled = [n for n, cell in enumerate(row) if cell.strip()]
     if any(map(is_stamp, row)) or row[filled[0]].lstrip()[0].isdigit():
         return False
-    if not _is_data(row):
+    label = row[filled[0]].strip()
+    if not _is_data(row) and (len(filled) == 1 or label.endswith(":")):
         return _is_data(first_row)
-    if not _SUMMARY.fullmatch(fold(row[filled[0]])):
+    if not _FOOTER_LABEL.fullmatch(fold(label)):
         return False
     # In a column of names, "max" is a name, unless the row lacks the date that others have.
     return any(map(is_stamp, first_row)) or _is_data(first_row[filled[0] : filled[0] + 1])

@@ -11,13 +11,14 @@ import numpy as np
 
 from marketsim.data.files import dates, limits
 from marketsim.data.files.clocks import NO_OFFSET, RANGE_MARK, Clock, read_clock, read_clock_range
-from marketsim.data.files.table import DAY, HOUR, MINUTE, Ints, Table, spread_over
+from marketsim.data.files.table import DAY, MINUTE, Ints, Table, spread_over
 from marketsim.data.files.wording import option
 
 _ISO_LINES = re.compile(r"(?:(?:19|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?Z\n)*+", re.ASCII)
 _PACKED = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)([0-2]\d(?:\d\d){0,2})?", re.ASCII)
 _EXCEL_DAY_OF_1970 = 25569
 _LONGEST = 120
+_MOST_OFFSETS = 6
 _NOT_A_TIME = (
     f"is not a date or time in the years {limits.YEARS[0]} to {limits.YEARS[-1]}. "
     "Write it like 2024-03-31 14:00, or remove the row."
@@ -208,10 +209,11 @@ def _as_ranges(texts: Iterable[str]) -> dict[str, tuple[Clock, Clock]]:
         ranges[text] = pair
     if all(RANGE_MARK.search(text) for text in ranges):
         return ranges
-    # "04:00-05:00" may be an offset. A zone has two at most, while a range's end moves on.
-    spans = [end.seconds - start.seconds for start, end in ranges.values()]
-    ends = {end for _, end in ranges.values()}
-    return ranges if len(ends) > 2 or (len(ends) == 2 and max(map(abs, spans)) <= HOUR) else {}
+    # "04:00-05:00" may be a time and an offset. Offsets are few, while a range's end moves on.
+    spans = {end.seconds - start.seconds for start, end in ranges.values()}
+    ends = {end.seconds % DAY for _, end in ranges.values()}
+    is_even = len(ends) > 1 and len(spans) == 1 and min(spans) > 0
+    return ranges if is_even or len(ends) > _MOST_OFFSETS else {}
 
 
 def read_times_of_day(table: Table, column: int, days: Ints) -> Stamps:
@@ -243,7 +245,7 @@ def _not_a_clock(table: Table, column: int, texts: dict[str, str]) -> Exception:
 
 def _plausible(table: Table, column: int, clocks: dict[str, Clock]) -> dict[str, Clock]:
     """Refuse ranges that one damaged cell has left looking like times with offsets."""
-    if len({clock.offset for clock in clocks.values()}) > 4:
+    if len({clock.offset for clock in clocks.values()}) > _MOST_OFFSETS:
         cell = next((c for c in clocks if not read_clock_range(plain(c))), next(iter(clocks)))
         raise table.fault_at(cell, column, "is not a range of times like the others.")
     return clocks

@@ -34,6 +34,7 @@ def option(key: str, value: str | int) -> str:
     flag = f"--{key.replace('_', '-')}"
     if isinstance(value, int):
         return f"{key} = {value} ({flag} {value})"
+    value = "".join(c if c.isprintable() else " " for c in value[:120])
     argument = value if re.fullmatch(r"[\w/.,+-]+", value) else f'"{value}"'
     return f'{key} = "{value}" ({flag} {argument})'
 
