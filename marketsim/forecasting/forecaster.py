@@ -43,7 +43,7 @@ class Forecaster:
     def __init__(
         self, settings: ForecastSettings, board: Board, timeline: Timeline, seed: int
     ) -> None:
-        # Without `supplied`: it holds file paths and lists that would bypass the issue times.
+        # Without `supplied`, whose file paths lead to forecasts that are not yet issued.
         self._settings = settings.model_copy(update={"supplied": {}})
         self._board, self._grid, self._seed = board, DayGrid(timeline), seed
         self._predictor = Predictor(self._settings)
@@ -130,6 +130,8 @@ class Forecaster:
         known = sorted({*histories, *self._issued})
         if not names or not set(names) <= set(known):
             raise InputError(f"Cannot forecast {list(names)}: the series are {', '.join(known)}.")
+        if len(set(names)) < len(names):
+            raise InputError(f"Cannot forecast {list(names)}: name each series once.")
         if periods.step != 1:
             raise InputError(f"Cannot forecast {periods}: periods must be consecutive.")
         return Moment(self._grid, histories, self._issued, self._now)
@@ -142,7 +144,10 @@ class Forecaster:
         return point
 
     def _errors(self, names: Sequence[str], periods: range, days: int | None) -> dict[str, Floats]:
-        moment, days = self._moment(names, periods), days or self._settings.error_window_days
+        moment = self._moment(names, periods)
+        days = self._settings.error_window_days if days is None else days
+        if days < 1:
+            raise InputError(f"Cannot use {days} days of past errors. Ask for at least 1.")
         for name in names:
             self._whole_point(name, periods)
         errors, notes = past_errors(self._predictor, moment, names, periods, days)
