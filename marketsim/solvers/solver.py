@@ -179,12 +179,12 @@ class _Search:
         return self._deadline - time.perf_counter()
 
     def _solution(self, attempt: Attempt, bound: float, status: str) -> Solution:
-        gap = max(0.0, bound - attempt.objective) / max(abs(attempt.objective), 1.0)
+        shortfall = max(0.0, bound - attempt.objective)
+        gap = shortfall / max(abs(attempt.objective), 1.0)
         if gap <= self._settings.gap:
             status = "optimal"
-        elif self._model.squares and status == "optimal":
-            if bound - attempt.objective > 2 * _SQUARE_ERROR:
-                status = "time_limit" if self._seconds_left() <= 0 else "heuristic"
+        elif self._model.squares and status == "optimal" and shortfall > 2 * _SQUARE_ERROR:
+            status = "time_limit" if self._seconds_left() <= 0 else "heuristic"
         return Solution(attempt.values, attempt.objective, gap, status)
 
     def _require_solution(self, attempt: Attempt) -> Attempt:

@@ -1,4 +1,4 @@
-"""Starts, stops and minimum times, as the turn-on and turn-off inequalities of Rajan and Takriti."""
+"""Starts, stops and minimum times, as turn-on and turn-off inequalities."""
 
 from marketsim.assets.thermal import ThermalUnit
 from marketsim.solvers.model import Model
