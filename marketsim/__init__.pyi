@@ -37,3 +37,4 @@ from .solvers.model import Model as Model
 from .solvers.model import Solution as Solution
 from .solvers.self_schedule import Plan as Plan
 from .starter import init as init
+from .engine.strategy import Optimum as Optimum

@@ -1,5 +1,7 @@
 """The notice board: all that has been published so far, and nothing else."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from marketsim.data.grid import Floats, GridSeries
@@ -19,6 +21,9 @@ class Board:
 
     def __contains__(self, name: str) -> bool:
         return name in self._first
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._first)
 
     def open(self, name: str, first: int) -> None:
         """Begin an empty series whose first value will be for period `first`."""

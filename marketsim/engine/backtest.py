@@ -7,8 +7,7 @@ from pathlib import Path
 from marketsim.config.load import as_config
 from marketsim.config.run import Config
 from marketsim.engine.simulation import Simulation
-from marketsim.errors import InputError
-from marketsim.results.folder import CHECKPOINT, RunFolder, locked
+from marketsim.results.folder import RunFolder, damaged_checkpoint, locked
 from marketsim.results.manifest import new_manifest
 from marketsim.results.run import Run
 
@@ -51,10 +50,7 @@ def _run_into(
         try:
             simulation.restore(folder.checkpoint)
         except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{folder.path / CHECKPOINT}: is damaged ({error!r:.200}). Delete it to resume "
-                "from the first day."
-            ) from None
+            raise damaged_checkpoint(folder.path, repr(error)) from None
     written_at, written_days = time.monotonic(), simulation.days_done
 
     def on_day_end(days_done: int) -> None:

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -27,7 +27,8 @@ def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
             os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
         raise RunError(
             f"{path}: cannot be written: {error.strerror or error}. Once that is put right, "
             "carry on with --resume."
@@ -66,6 +67,13 @@ def refuse_taken(folder: Path) -> None:
             )
 
 
+def damaged_checkpoint(folder: Path, cause: str) -> InputError:
+    return InputError(
+        f"{folder / CHECKPOINT}: is damaged, or the tables are: {cause:.200}. Delete it to resume "
+        "from the first day."
+    )
+
+
 class RunFolder:
     """Each batch adds one part to every table with new rows, and then moves the checkpoint."""
 
@@ -73,6 +81,7 @@ class RunFolder:
         self.path, self.manifest = path, dict(manifest)
         self.checkpoint: dict[str, Any] | None = None
         self._batches = 0
+        self._parts: list[str] = []
         if resume and (path / MANIFEST).exists():
             stored = read_manifest(path)
             refuse_changes(path, stored, self.manifest)
@@ -88,21 +97,31 @@ class RunFolder:
         return bool(self.manifest["status"] == "finished")
 
     def _go_back_to_checkpoint(self) -> None:
-        if (self.path / CHECKPOINT).exists():
-            saved = read_json(self.path / CHECKPOINT)
-            self._batches, self.checkpoint = saved["batches"], saved["simulation"]
+        """Parts written after the checkpoint go, because their days will be run again."""
+        checkpoint = self.path / CHECKPOINT
+        if checkpoint.exists():
+            saved = read_json(checkpoint)
+            try:
+                self._batches, self._parts = int(saved["batches"]), list(saved["parts"])
+                self.checkpoint = dict(saved["simulation"])
+            except (KeyError, TypeError, ValueError) as error:
+                raise damaged_checkpoint(self.path, repr(error)) from None
+        for part in self._parts:
+            if not (self.path / part).is_file():
+                raise damaged_checkpoint(self.path, f"{part} is missing")
         for table in COLUMNS:
-            for part in (self.path / table).glob("part-*.parquet"):
-                if int(part.stem.removeprefix("part-")) >= self._batches:
-                    part.unlink()
+            for path in (self.path / table).glob("part-*.parquet"):
+                if f"{table}/{path.name}" not in self._parts:
+                    path.unlink()
 
     def write_parts(self, tables: Mapping[str, Any]) -> None:
         """Add one part to each of these tables."""
         import pyarrow.parquet as pq
 
         for name, table in tables.items():
-            write = partial(pq.write_table, table, compression="zstd")
-            write_atomically(self.path / name / f"part-{self._batches:06d}.parquet", write)
+            part = f"{name}/part-{self._batches:06d}.parquet"
+            write_atomically(self.path / part, partial(pq.write_table, table, compression="zstd"))
+            self._parts.append(part)
         self._batches += 1
 
     def write_csv(self, name: str, frame: Any) -> None:
@@ -113,8 +132,8 @@ class RunFolder:
         names = [name for name in COLUMNS if tables.rows[name] or not self._batches]
         self.write_parts({name: tables.take(name) for name in names})
         if simulation is not None:
-            saved = {"format_version": FORMAT_VERSION, "batches": self._batches}
-            write_json(self.path / CHECKPOINT, {**saved, "simulation": simulation})
+            saved = {"batches": self._batches, "parts": self._parts, "simulation": simulation}
+            write_json(self.path / CHECKPOINT, {"format_version": FORMAT_VERSION, **saved})
 
     def finish(self, summary: Mapping[str, Any]) -> None:
         self.manifest |= {"status": "finished", "agents": summary}

@@ -51,6 +51,11 @@ class Run:
 
 def open_run(folder: str | Path, *, allow_unfinished: bool = False) -> Run:
     run = Run(Path(folder), read_manifest(Path(folder)))
+    if run.manifest["command"] in ("compare", "sweep"):
+        raise InputError(
+            f"{folder}: holds the results of marketsim {run.manifest['command']}, not one run. "
+            f"Name one of the folders in {run.folder / 'runs'}."
+        )
     if not (run.is_finished or allow_unfinished):
         raise _unfinished(run.folder)
     return run

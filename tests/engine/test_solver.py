@@ -1,0 +1,64 @@
+import contextlib
+import itertools
+
+import numpy as np
+import pytest
+from building import agent, config, unit
+
+import marketsim
+from marketsim import Model, SolveError, SolveTimeoutError, total
+from marketsim.config.solver import SolverSettings
+from marketsim.solvers.solver import Solver
+
+
+def knapsack(items, sides, seed=0):
+    random, model = np.random.default_rng(seed), Model()
+    weights = random.integers(20, 99, (sides, items))
+    values = weights.mean(axis=0) + random.uniform(0, 9, items)
+    chosen = [model.binary() for _ in range(items)]
+    for row in weights:
+        model.require(total(w * x for w, x in zip(row, chosen, strict=True)) <= row.sum() / 2)
+    return model, total(v * x for v, x in zip(values, chosen, strict=True)), weights, values
+
+
+@pytest.mark.parametrize("name", ["highs", "cbc"])
+def test_each_solver_is_silent_and_finds_the_enumerated_optimum(name, capfd):
+    model, value, weights, values = knapsack(10, 2)
+    picks = np.array(list(itertools.product((0, 1), repeat=10)))
+    best = (picks @ values)[(picks @ weights.T <= weights.sum(axis=1) / 2).all(axis=1)].max()
+    solver = Solver(SolverSettings(name=name, gap=0))
+
+    assert solver.maximise(model, value + 5, "test").objective == pytest.approx(best + 5)
+    assert capfd.readouterr() == ("", "")
+    assert [record.status for record in solver.drain_records()] == ["optimal"]
+
+
+def test_relax_and_fix_reports_its_distance_from_the_relaxation():
+    model, value, _, _ = knapsack(14, 2)
+    exact = Solver(SolverSettings(gap=0)).maximise(model, value, "test")
+    quick = Solver(SolverSettings(gap=0, relax_and_fix=True)).maximise(model, value, "test")
+    assert quick.status == "heuristic"
+    assert quick.objective <= exact.objective + 1e-6 <= quick.objective * (1 + quick.gap) + 2e-6
+
+
+def test_a_solve_that_the_time_limit_cuts_short_is_flagged():
+    model, value, _, _ = knapsack(250, 30)
+    solver = Solver(SolverSettings(gap=0, time_limit_s=0.3))
+    with contextlib.suppress(SolveTimeoutError):
+        solver.maximise(model, value, "test")
+    assert solver.drain_records()[0].status in ("time_limit", "no_solution")
+
+
+@pytest.mark.parametrize("name", ["highs", "cbc"])
+def test_an_infeasible_model_is_an_error_and_never_a_solution(name):
+    model = Model()
+    model.equate(2 * model.binary(), 1)
+    with pytest.raises(SolveError, match="halves: no feasible solution"):
+        Solver(SolverSettings(name=name)).maximise(model, 0.0, "halves")
+
+
+def test_an_infeasible_schedule_names_the_agent_the_day_and_the_likely_cause():
+    gas = unit(min_up_h=5, initial={"on": True, "hours": 1, "power_mw": 40})
+    settings = config({"day_ahead": {"prices": 60, "volume_cap_mw": 10}}, agent(gas))
+    with pytest.raises(SolveError, match=r'agent "plant".*2025-06-02.*limits of market day_ahead'):
+        marketsim.schedule(settings)
