@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictInt, model_validator
 
 from marketsim.config.base import Name, NonNegative, Number, Positive, Settings
+from marketsim.config.clearing import FIXED_DEMAND, CurveFile, OutsideOrder
 from marketsim.config.moments import Moment, MomentText, parse_moment
 from marketsim.config.series import Series
 
@@ -15,6 +16,7 @@ USUAL_MARKETS: dict[str, dict[str, str]] = {
 }
 DEFAULT_IMBALANCE_PENALTY_PER_MWH = 20.0
 _RESERVE_ONLY = ("direction", "requires", "activation", "activation_prices")
+_PRICE_SERIES_ONLY = ("prices", "price_slope_per_mw", "volume_cap_mw", "shares_volume_with")
 
 
 class MarketRules(Settings):
@@ -24,6 +26,7 @@ class MarketRules(Settings):
     kind: Literal["energy", "reserve"]
     gate: MomentText
     results: MomentText
+    clearing: Literal["replay", "auction"] = "replay"
     direction: Literal["up", "down", "band"] | None = None
     requires: Literal["agc", "online", "offline", "any"] | None = None
     price_floor: Number = -100_000.0
@@ -58,8 +61,12 @@ class MarketRules(Settings):
 class MarketConfig(MarketRules):
     """A market's rules, and the series that it clears against."""
 
-    prices: Series
+    prices: Series | None = None
     price_slope_per_mw: Series | None = None
+    price_quota_curves: CurveFile | None = None
+    demand_mw: Series | None = None
+    demand_bids: tuple[OutsideOrder, ...] = ()
+    offers: tuple[OutsideOrder, ...] = ()
     volume_cap_mw: Series | None = None
     volume_cap_known: Literal["ahead", "results"] = "results"
     activation: Series | None = None
@@ -95,7 +102,40 @@ class MarketConfig(MarketRules):
             raise ValueError("activation_prices has no effect without an activation series.")
         if self.shares_volume_with and self.volume_cap_mw is not None:
             raise ValueError("give either volume_cap_mw or shares_volume_with, not both.")
+        if self.clearing == "auction":
+            self._check_auction()
+        else:
+            self._check_replay()
         return self
+
+    def _check_replay(self) -> None:
+        for key in ("offers", "demand_bids"):
+            if getattr(self, key):
+                raise ValueError(f'{key} applies only to clearing = "auction". Set that.')
+        if self.price_quota_curves is not None:
+            self._refuse(_PRICE_SERIES_ONLY, "price_quota_curves give both price and volume")
+        elif self.prices is None:
+            raise ValueError(
+                'the key prices is missing. Give it, price_quota_curves or clearing = "auction".'
+            )
+
+    def _check_auction(self) -> None:
+        self._refuse((*_PRICE_SERIES_ONLY, "price_quota_curves"), "an auction finds its own price")
+        for key, when in (("price_cap", "scarce"), ("price_floor", "in surplus")):
+            if key not in self.model_fields_set:
+                raise ValueError(f"an auction needs {key}: it is the price when supply is {when}.")
+        names = [FIXED_DEMAND, *(order.name for order in (*self.offers, *self.demand_bids))]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(
+                    f'the name "{name}" is taken. Each of offers and demand_bids needs its own, '
+                    f'and "{FIXED_DEMAND}" stands for demand_mw.'
+                )
+
+    def _refuse(self, keys: tuple[str, ...], reason: str) -> None:
+        for key in keys:
+            if getattr(self, key) is not None:
+                raise ValueError(f"{reason}, so {key} has no place here. Remove it.")
 
     def rules(self) -> MarketRules:
         return MarketRules(**{key: getattr(self, key) for key in MarketRules.model_fields})

@@ -63,6 +63,10 @@ class Config(Settings):
     def first_energy_market(self) -> str:
         return next(name for name, market in self.markets.items() if market.kind == "energy")
 
+    @property
+    def auctions(self) -> list[str]:
+        return [name for name, market in self.markets.items() if market.clearing == "auction"]
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, timezone: str) -> str:
@@ -154,9 +158,21 @@ class Config(Settings):
                 )
 
     def _check_agent(self, agent: AgentConfig, place: str) -> None:
+        if agent.sees_future and self.auctions:
+            raise ValueError(
+                f'{place} "{agent.name}": {agent.strategy} cannot be used, because '
+                f"{self.auctions[0]} is an auction: its prices depend on the agent's own bids, so "
+                "there are none to foresee. Choose another strategy."
+            )
+        slopes = [
+            f"{name}.price_slope_per_mw"
+            for name, market in self.markets.items()
+            if market.price_slope_per_mw is not None
+        ]
         for key, names in (
             ("market_weights", agent.market_weights),
-            ("forecast.supplied", agent.forecast.supplied),
+            ("expected_curves", agent.expected_curves),
+            ("forecast.supplied", [name for name in agent.forecast.supplied if name not in slopes]),
         ):
             for name in names:
                 if name not in self.markets:

@@ -12,9 +12,11 @@ import numpy as np
 from marketsim.config.files import FileSource
 from marketsim.config.run import Config
 from marketsim.config.series import Series
+from marketsim.data.auction_record import AuctionRecord
 from marketsim.data.board import Board
 from marketsim.data.files import load_file_series
 from marketsim.data.grid import GridSeries, LoadedSeries
+from marketsim.data.quota_files import CurveTable
 from marketsim.errors import InputError
 
 KnownUntil = Callable[[int, bool], int]
@@ -29,6 +31,11 @@ def market_series(market: str, key: str) -> str:
     return market if key == "prices" else f"{market}.{key}"
 
 
+def order_series(market: str, order: str, key: str) -> str:
+    """The name of a series of one of an auction's offers or demand bids."""
+    return f"{market}\0{order}\0{key}"
+
+
 class Origin(NamedTuple):
     """Whose series this is, as the `inputs` table states it."""
 
@@ -36,6 +43,11 @@ class Origin(NamedTuple):
     market: str | None = None
     agent: str | None = None
     unit: str | None = None
+    """A unit, or in a market, one of its offers or demand bids."""
+
+    def reaches(self, agent: str) -> bool:
+        """Others' bids reach an agent only as the curves of cleared auctions."""
+        return self.agent == agent or (self.agent is None and self.unit is None)
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,10 @@ class Feeds:
         """With `needed_by`, series need cover only what is known at that instant."""
         self._config, self._needed_by = config, needed_by
         self._feeds: dict[tuple[str | None, str], Feed] = {}
+        self.curves: dict[str, CurveTable] = {}
+        """The realised curves of the markets that replay some."""
+        self.auctions: dict[str, AuctionRecord] = {}
+        """Filled in as each auction clears."""
         self.file_hashes: dict[str, str] = {}
         self.notes: list[str] = []
         margin = _MARGIN_DAYS * 86400 // config.timeline.seconds
@@ -99,11 +115,22 @@ class Feeds:
             return LoadedSeries(GridSeries(self._config.lists_first, np.array(source, dtype=float)))
         return LoadedSeries(GridSeries(self.span.start, np.full(len(self.span), float(source))))
 
+    def needed(self, known_until: KnownUntil | None) -> range:
+        """The periods that data with this rule of publication must cover."""
+        periods = self._config.timeline.periods
+        if self._needed_by is None or known_until is None:
+            return periods
+        return periods[: max(0, known_until(self._needed_by, False))]
+
+    def published_until(self, market: str, now: int) -> int:
+        """The first period whose results are unknown at a gate that closes `now`."""
+        feed = self._feeds[None, market]
+        assert feed.known_until is not None
+        return min(feed.known_until(now, False), feed.series.stop)
+
     def _check(self, feed: Feed, source: Series, limits: tuple[float | None, float | None]) -> None:
         timeline, series = self._config.timeline, feed.series
-        needed = timeline.periods
-        if self._needed_by is not None and feed.known_until:
-            needed = needed[: max(0, feed.known_until(self._needed_by, False))]
+        needed = self.needed(feed.known_until)
         what = source.file if isinstance(source, FileSource) else "the list"
         missing = np.flatnonzero(np.isnan(series.over(needed)))
         if missing.size:
@@ -139,7 +166,7 @@ class Feeds:
         """An agent's board with all that is known ahead, and the feeds still to be published."""
         board, to_come = Board(), []
         for feed in self:
-            if feed.origin.agent in (None, agent):
+            if feed.origin.reaches(agent):
                 board.open(feed.name, feed.series.first)
                 if feed.known_until is None or sees_future:
                     board.append(feed.name, feed.series.values)

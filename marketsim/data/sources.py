@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from marketsim.assets.inputs import input_name
 from marketsim.config.agents import AgentConfig
 from marketsim.config.markets import MarketConfig
 from marketsim.config.moments import Rolling
 from marketsim.config.run import Config
-from marketsim.data.feeds import Feed, Feeds, KnownUntil, Origin, market_series
+from marketsim.data.auction_record import AuctionRecord
+from marketsim.data.feeds import Feed, Feeds, KnownUntil, Origin, market_series, order_series
+from marketsim.data.grid import GridSeries
 from marketsim.data.outages import outage_series
+from marketsim.data.quota_files import read_curves
 from marketsim.errors import InputError
 from marketsim.timeline import Timeline
 
@@ -23,6 +28,10 @@ def load_feeds(config: Config, needed_by: int | None = None) -> Feeds:
     feeds = Feeds(config, needed_by)
     for market in config.markets.values():
         _load_market(feeds, config.timeline, market)
+        if market.clearing == "auction":
+            _load_auction(feeds, config.timeline, market)
+        elif market.price_quota_curves is not None:
+            _load_curves(feeds, config, market)
     for key in ("prices", "long_prices", "short_prices"):
         if (source := getattr(config.imbalance, key)) is not None:
             name, origin = market_series("imbalance", key), Origin(key, "imbalance")
@@ -34,9 +43,11 @@ def load_feeds(config: Config, needed_by: int | None = None) -> Feeds:
 
 def _load_market(feeds: Feeds, timeline: Timeline, market: MarketConfig) -> None:
     results, afterwards = _with_results(timeline, market), _after_delivery(timeline)
+    may_be_long = market.kind == "energy" and market.clearing == "auction"
     series: dict[str, tuple[Rule | None, float | None, float | None]] = {
         "prices": (results, None, None),
         "price_slope_per_mw": (results, None, 0.0),
+        "demand_mw": (results, None if may_be_long else 0.0, None),
         "volume_cap_mw": (results if market.volume_cap_known == "results" else None, 0.0, None),
         "activation": (afterwards, -1.0 if market.direction == "band" else 0.0, 1.0),
         "activation_prices": (afterwards, None, None),
@@ -45,6 +56,42 @@ def _load_market(feeds: Feeds, timeline: Timeline, market: MarketConfig) -> None
         if (source := getattr(market, key)) is not None:
             name, place = market_series(market.name, key), f"markets.{market.name}.{key}"
             feeds.load(name, Origin(key, market.name), place, source, rule, (lowest, highest))
+
+
+def _load_auction(feeds: Feeds, timeline: Timeline, market: MarketConfig) -> None:
+    results = _with_results(timeline, market)
+    record = feeds.auctions[market.name] = AuctionRecord(market, timeline)
+    feeds.add(Feed(market.name, Origin("prices", market.name), record.prices, results(0)))
+    limits = {"quantity_mw": (0.0, None), "prices": (market.price_floor, market.price_cap)}
+    for side, orders in (("offers", market.offers), ("demand_bids", market.demand_bids)):
+        for index, order in enumerate(orders):
+            for key, allowed in limits.items():
+                feeds.load(
+                    order_series(market.name, order.name, key),
+                    Origin(key, market.name, unit=order.name),
+                    f'markets.{market.name}.{side}[{index}] "{order.name}": {key}',
+                    getattr(order, key),
+                    results,
+                    allowed,
+                )
+
+
+def _load_curves(feeds: Feeds, config: Config, market: MarketConfig) -> None:
+    """As with a slope, the market's price series is what it would pay if nothing were sold."""
+    assert market.price_quota_curves is not None
+    known_until = _with_results(config.timeline, market)(0)
+    try:
+        table = feeds.curves[market.name] = read_curves(market.price_quota_curves, config.timeline)
+        table.require(feeds.needed(known_until))
+    except InputError as error:
+        place = f"markets.{market.name}.price_quota_curves"
+        raise InputError(f"{config.path}: {place}: {error}") from None
+    feeds.file_hashes[table.file] = table.sha256
+    first = feeds.span.start if table.is_daily else min(table.curves)
+    stop = feeds.span.stop if table.is_daily else min(feeds.span.stop, max(table.curves) + 1)
+    prices = [c.price_at(0.0) if (c := table.at(p)) else np.nan for p in range(first, stop)]
+    series = GridSeries(first, np.array(prices, dtype=float))
+    feeds.add(Feed(market.name, Origin("prices", market.name), series, known_until))
 
 
 def _load_agent(feeds: Feeds, config: Config, agent: AgentConfig, place: str) -> None:

@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from marketsim.assets.inputs import Inputs
-from marketsim.assets.plant import Operation, Plant, Site
+from marketsim.assets.plant import Operation, Plant, Site, Supply
 from marketsim.assets.portfolio import Portfolio, States
 from marketsim.config.agents import AgentConfig
 from marketsim.config.files import FileSource
 from marketsim.config.markets import MarketRules
 from marketsim.config.run import Config
+from marketsim.data.curve_board import CurveBoard
 from marketsim.data.feeds import Feed, Feeds, publish
+from marketsim.engine.curve_feed import CurveFeed
 from marketsim.engine.desk import Desk
 from marketsim.engine.dispatcher import Dispatcher
 from marketsim.engine.strategy import Strategy
@@ -35,7 +37,10 @@ class Agent:
         self.name = settings.name
         folder = config.path.resolve().parent
         try:
-            self.desk, self._to_publish = _open_desk(config, settings, feeds, foresight)
+            self._curves = CurveFeed(config, settings, feeds, foresight or settings.sees_future)
+            self.desk, self._to_publish = _open_desk(
+                config, settings, feeds, self._curves.board, foresight
+            )
             self._supplied = _load_supplied(config, settings, foresight)
             self.strategy: Strategy = find_strategy(settings.strategy, folder)(settings.options)
             self.strategy.check(dict(self.desk.markets), self.desk.portfolio)
@@ -43,6 +48,7 @@ class Agent:
         except (ValueError, InputError) as error:
             raise InputError(f'{config.path}: agents[{index}] "{self.name}": {error}') from None
         feeds.file_hashes |= self._supplied.file_hashes
+        feeds.notes += [f"agents[{index}].forecast: {note}" for note in self._supplied.notes]
         self._own_feeds = [feed for feed in self._to_publish if feed.origin.agent]
 
     def view(
@@ -56,6 +62,9 @@ class Agent:
     ) -> View:
         publish(self._to_publish, self.desk.board, now, gates_closed=False)
         self._supplied.release(now, self.desk.forecaster)
+        self._curves.publish(now)
+        if self._curves.files and self.desk.energy_markets[0] in [m.name for m in markets]:
+            self._curves.require_cover(self.unsold_supply(periods))
         dispatcher = self.dispatcher
         states = dispatcher.projected(periods.start)
         planned = tuple(dispatcher.rows[periods.start - dispatcher.next_period :])
@@ -78,6 +87,18 @@ class Agent:
         for market in markets:
             self.dispatcher.positions.closed_until[market.name] = periods.stop
         return bids
+
+    def unsold_supply(self, periods: range) -> dict[int, Supply]:
+        """Each period's marginal cost curve less contracts, if all plants have such a curve."""
+        states, sold = self.dispatcher.projected(periods.start), self.desk.contract_mw(periods)
+        try:
+            curves = self.desk.portfolio.supply(states, periods)
+        except NotImplementedError:
+            return {}
+        return {
+            period: Supply(lowest_mw - sold_mw, steps)
+            for period, (lowest_mw, steps), sold_mw in zip(periods, curves, sold, strict=True)
+        }
 
     def deliver(self, now: int, called: Mapping[str, float]) -> Operation[States]:
         publish(self._own_feeds, self.desk.board, now, gates_closed=True)
@@ -148,7 +169,7 @@ def _where_raised(error: Exception, strategy: type) -> str:
 
 
 def _open_desk(
-    config: Config, agent: AgentConfig, feeds: Feeds, foresight: bool
+    config: Config, agent: AgentConfig, feeds: Feeds, curves: CurveBoard, foresight: bool
 ) -> tuple[Desk, list[Feed]]:
     sees_future = foresight or agent.sees_future
     board, to_publish = feeds.open_board(agent.name, sees_future)
@@ -179,6 +200,7 @@ def _open_desk(
         markets=markets,
         portfolio=Portfolio(plants),
         board=board,
+        curves=curves,
         inputs=inputs,
         forecaster=Forecaster(agent.forecast, board, config.timeline, config.seed),
         solver=Solver(config.solver),
@@ -199,7 +221,8 @@ def _open_desk(
 
 def _load_supplied(config: Config, agent: AgentConfig, foresight: bool) -> Supplied:
     for name, source in agent.forecast.supplied.items():
-        if isinstance(source, FileSource) and source == config.markets[name].prices:
+        market = config.markets.get(name)
+        if market and isinstance(source, FileSource) and source == market.prices:
             raise InputError(
                 f"forecast.supplied.{name} is the realised price itself. To see the future, say "
                 'so with strategy = "perfect_foresight".'

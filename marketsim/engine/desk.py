@@ -7,6 +7,7 @@ from marketsim.assets.inputs import Inputs
 from marketsim.assets.portfolio import Portfolio
 from marketsim.config.markets import MarketRules
 from marketsim.data.board import Board
+from marketsim.data.curve_board import CurveBoard
 from marketsim.forecasting import Forecaster
 from marketsim.solvers.solver import Solver
 from marketsim.timeline import Timeline
@@ -19,6 +20,7 @@ class Desk:
     markets: Mapping[str, MarketRules]
     portfolio: Portfolio
     board: Board
+    curves: CurveBoard
     inputs: Inputs
     forecaster: Forecaster
     solver: Solver

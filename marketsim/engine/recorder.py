@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from marketsim.assets.plant import Row
+from marketsim.config.clearing import FIXED_DEMAND
 from marketsim.config.run import Config
 from marketsim.data.feeds import Feeds
+from marketsim.data.quota import EDGE_TOLERANCE_MW
 from marketsim.engine.agent import Agent
 from marketsim.engine.view import Journal
 from marketsim.markets.bids import Bids
-from marketsim.markets.replay import Cleared
+from marketsim.markets.exchange import Outcome
 from marketsim.results.tables import Tables
 from marketsim.settlement.ledger import Entry
 
@@ -18,7 +20,7 @@ class Recorder:
     def __init__(self, config: Config, feeds: Feeds, agents: Sequence[Agent]) -> None:
         self._timeline = config.timeline
         self._time = config.timeline.instant
-        self._varying = [feed for feed in feeds if not feed.is_constant]
+        self._varying = [f for f in feeds if not f.is_constant and f.name not in feeds.auctions]
         plants = [plant for agent in agents for plant in agent.desk.portfolio.plants]
         self._details = list(dict.fromkeys(c for plant in plants for c in plant.detail_columns))
         self.tables = Tables(self._details)
@@ -89,14 +91,33 @@ class Recorder:
             totals["solves"] += 1
             totals["solves_cut_short"] += record.status in ("time_limit", "no_solution")
 
-    def cleared(self, now: int, market: str, period: int, cleared: Cleared) -> None:
-        time = self._time(period)
+    def cleared(self, now: int, market: str, period: int, outcome: Outcome) -> None:
+        time, cleared = self._time(period), outcome.cleared
         self._rows["prices"].append((time, market, cleared.price, now))
         self._rows["awards"] += [
             (time, agent, market, cleared.price, mw)
             for agent, mw in cleared.awards_mw.items()
             if mw
         ]
+        if outcome.curve:
+            self._rows["curves"] += [(time, market, *step[1:]) for step in outcome.curve.steps()]
+        if outcome.traded_mw is not None:
+            self._rows["outside_orders"] += [(time, market, *fill) for fill in outcome.fills]
+            unserved_mw = sum(
+                fill.accepted_mw - fill.quantity_mw
+                for fill in outcome.fills
+                if fill.name == FIXED_DEMAND
+            )
+            figures = {"traded_mw": outcome.traded_mw, "unserved_mw": unserved_mw}
+            self.indicators(period, None, market, figures)
+            if unserved_mw > EDGE_TOLERANCE_MW:
+                self.event(now, "scarcity", period, market, detail=f"{unserved_mw:g} MW unserved")
+
+    def indicators(
+        self, period: int, agent: str | None, market: str, figures: Mapping[str, float]
+    ) -> None:
+        time = self._time(period)
+        self._rows["indicators"] += [(time, agent, market, *figure) for figure in figures.items()]
 
     def period_inputs(self, period: int, imbalance_prices: tuple[float, float]) -> None:
         time, published = self._time(period), self._time(period + 1)

@@ -13,8 +13,10 @@ from marketsim.data.feeds import market_series
 from marketsim.data.sources import load_feeds
 from marketsim.engine.agent import Agent
 from marketsim.engine.clock import Appointment, Phase, Tick, run_clock
+from marketsim.engine.monitor import Monitor
 from marketsim.engine.recorder import Recorder
 from marketsim.engine.view import Journal
+from marketsim.errors import InputError
 from marketsim.markets.exchange import Exchange
 from marketsim.settlement.ledger import Settlement
 
@@ -25,6 +27,11 @@ class Simulation:
     def __init__(
         self, config: Config, *, foresight: bool = False, needed_by: int | None = None
     ) -> None:
+        if foresight and config.auctions:
+            raise InputError(
+                f"{config.path}: markets.{config.auctions[0]}: a schedule needs given prices, but "
+                "an auction's depend on the bids. Use marketsim run."
+            )
         self.config, self._timeline = config, config.timeline
         self.feeds = load_feeds(config, needed_by)
         self.agents = [
@@ -33,6 +40,7 @@ class Simulation:
         ]
         self.recorder = Recorder(config, self.feeds, self.agents)
         self._exchange = Exchange(config.markets, self.feeds)
+        self._monitor = Monitor(config, self.feeds, self.agents, self._exchange, self.recorder)
         self._settlement = Settlement(config, self.feeds)
         self._delivered: dict[str, Operation[States]] = {}
         self._settled_until = 0
@@ -93,14 +101,17 @@ class Simulation:
             self.recorder.bids(now, agent.name, bids)
             self.recorder.journal(now, agent.name, markets[0].name, periods.start, journal)
             self.recorder.solves(now, agent, periods.start)
+        for market in markets:
+            self._monitor.gate_closed(market.name, periods)
 
     def _results(self, market: str, now: int, periods: range) -> None:
         self.recorder.event(now, "results", periods.start, market)
         results = [self._exchange.clear(market, period) for period in periods]
-        for period, cleared in zip(periods, results, strict=True):
-            self.recorder.cleared(now, market, period, cleared)
+        for period, outcome in zip(periods, results, strict=True):
+            self.recorder.cleared(now, market, period, outcome)
+            self._monitor.cleared(market, period, outcome)
         for agent in self.agents:
-            awards_mw = [cleared.awards_mw.get(agent.name, 0.0) for cleared in results]
+            awards_mw = [outcome.cleared.awards_mw.get(agent.name, 0.0) for outcome in results]
             with agent.blamed(
                 lambda: f"{market} results for {self._timeline.label(periods.start)}"
             ):
@@ -127,6 +138,7 @@ class Simulation:
             operation = self._delivered.pop(agent.name)
             entries = self._settlement.settle(agent.settings, period, results, operation)
             self.recorder.delivered(agent.name, period, operation.dispatch, entries)
+        self._monitor.settled(period, results, ends_day)
         self._settled_until = period + 1
         if ends_day:
             self._on_day_end(self.days_done)
@@ -136,6 +148,7 @@ class Simulation:
         return {
             "settled_until": self._settled_until,
             "exchange": self._exchange.save(),
+            "monitor": self._monitor.save(),
             "agents": {agent.name: agent.save() for agent in self.agents},
             "recorder": self.recorder.save(),
         }
@@ -143,6 +156,7 @@ class Simulation:
     def restore(self, saved: Mapping[str, Any]) -> None:
         self._settled_until = saved["settled_until"]
         self._exchange.restore(saved["exchange"])
+        self._monitor.restore(saved["monitor"])
         for agent in self.agents:
             agent.restore(saved["agents"][agent.name])
         self.recorder.restore(saved["recorder"])

@@ -15,9 +15,11 @@ from marketsim.config.markets import MarketRules
 from marketsim.config.moments import Rolling
 from marketsim.data.feeds import market_series
 from marketsim.data.grid import Floats
+from marketsim.data.quota import EDGE_MARGIN_MW, QuotaCurve
 from marketsim.engine.desk import Desk
 from marketsim.engine.positions import Positions
 from marketsim.forecasting import Forecaster
+from marketsim.solvers.price_quota import on_curves
 from marketsim.solvers.self_schedule import Plan, Problem, Terms, self_schedule, sloped_revenue
 from marketsim.solvers.solver import Solver
 from marketsim.timeline import Timeline
@@ -130,6 +132,15 @@ class View:
             return None
         return self._expect(name, self.periods if periods is None else periods)
 
+    def curves(self, market: str, periods: range | None = None) -> list[QuotaCurve | None]:
+        """The price-quota curves to expect, with None where there is no basis for one."""
+        board, periods = self._desk.curves, self.periods if periods is None else periods
+        curves = [board.expected(market, p) if market in board else None for p in periods]
+        if self._desk.markets[market].clearing == "replay":
+            return curves
+        # At the very edge of a step an auction pays the lower price.
+        return [curve and curve.moved(by_mw=-EDGE_MARGIN_MW) for curve in curves]
+
     def _expect(self, name: str, periods: range) -> Floats:
         if self._desk.sees_future or name in self._desk.constant_series or not periods:
             return self._desk.board.history(name).over(periods)
@@ -150,6 +161,16 @@ class View:
         awards = [self.awards_mw(market, periods) for market in self._desk.energy_markets]
         return [sum(mw) for mw in zip(self._desk.contract_mw(periods), *awards, strict=True)]
 
+    def contract_income(self, periods: range | None = None) -> float:
+        """What all the agent's contracts pay over these periods."""
+        periods, over = self.periods if periods is None else periods, self._desk.inputs.over
+        owners = [f"contract:{name}" for name in self._desk.contracts]
+        per_hour = sum(
+            np.dot(over(owner, "quantity_mw", periods), over(owner, "prices", periods))
+            for owner in owners
+        )
+        return float(per_hour) * self.timeline.hours
+
     def open_from(self, market: str) -> int:
         """The first period that the market still takes bids for, now or at a later gate."""
         return self._positions.closed_until[market]
@@ -165,12 +186,18 @@ class View:
         return rooms
 
     def problem(
-        self, prices: Mapping[str, Sequence[float] | Floats], periods: range | None = None
+        self,
+        prices: Mapping[str, Sequence[float] | Floats],
+        periods: range | None = None,
+        *,
+        moves_auctions: bool = False,
     ) -> Problem:
         """The self-scheduling problem over `periods` (default: `horizon`), not yet solved.
 
         The plan may trade in the markets of `prices` wherever their gate is open and the price is
-        not NaN. Everywhere else it keeps to what the agent has sold.
+        not NaN. Everywhere else it keeps to what the agent has sold. Where a market has a
+        slope or `curves`, `prices` are those for selling nothing. An auction's curves count only
+        with `moves_auctions`.
         """
         desk, periods = self._desk, self.horizon if periods is None else periods
         if periods.start != self.periods.start or periods.stop < self.periods.stop:
@@ -179,6 +206,13 @@ class View:
             raise ValueError(f"there is no market named {sorted(unknown)[0]}")
         terms = [
             self._terms(market, prices.get(name), periods) for name, market in desk.markets.items()
+        ]
+        terms = [
+            self._on_curves(each, terms, periods)
+            if each.market.name in desk.curves
+            and (moves_auctions or each.market.clearing == "replay")
+            else each
+            for each in terms
         ]
         closed_until = max(self.open_from(market) for market in desk.energy_markets)
         energy = [each for each in terms if each.market.kind == "energy"]
@@ -223,6 +257,21 @@ class View:
             else sloped_revenue(values, np.nan_to_num(slopes).tolist(), most_mw),
             self._desk.market_weights.get(market.name, 1.0),
         )
+
+    def _on_curves(self, terms: Terms, every: Sequence[Terms], periods: range) -> Terms:
+        lowest, highest = self.portfolio.lowest_mw, self.portfolio.highest_mw
+        energy = [each for each in every if each.market.kind == "energy"]
+        reach_mw = []
+        for t, contract_mw in enumerate(self._desk.contract_mw(periods)):
+            sold_mw = contract_mw + sum(e.fixed_mw[t] for e in energy if e.prices[t] is None)
+            least, most = min(lowest - sold_mw, 0.0), max(highest - sold_mw, 0.0)
+            if terms.market.kind == "reserve":
+                least, most = 0.0, highest - lowest
+            elif terms is not next((e for e in energy if e.prices[t] is not None), terms):
+                # A later market may also undo what an earlier one sold.
+                least, most = least - most, most - least
+            reach_mw.append((least, most))
+        return on_curves(terms, self.curves(terms.market.name, periods), reach_mw)
 
     def self_schedule(
         self, prices: Mapping[str, Sequence[float] | Floats], periods: range | None = None

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from marketsim.data.quota import EDGE_TOLERANCE_MW, QuotaCurve
 from marketsim.markets.bids import Step
 
 Book = Mapping[str, Sequence[Step]]
@@ -34,6 +35,37 @@ def clear_replay(book: Book, price: float, slope: float = 0.0, cap_mw: float = m
     if slope:
         price, sold_at_price = _meet_slope(orders, price, slope)
         bought_at_price = 1.0 - sold_at_price
+    return _award(book, orders, price, sold_at_price, bought_at_price)
+
+
+def clear_on_curve(book: Book, curve: QuotaCurve) -> Cleared:
+    """The highest price at which the curve takes all that is offered for less.
+
+    The curve's end caps the volume, best prices first, and its last price is the lowest.
+    """
+    orders = [Order(agent, *step) for agent in sorted(book) for step in book[agent]]
+    buys = [order for order in orders if order.quantity_mw < 0]
+    most_mw = curve.up_to_mw[-1] - sum(mw for _, limit, mw in buys if limit >= curve.prices[-1])
+    if sum(mw for _, _, mw in orders if mw > 0) > most_mw + EDGE_TOLERANCE_MW:
+        orders = _within_cap(orders, 1.0, most_mw) + buys
+    widths, step = _widths(orders), len(curve.prices) - 1
+    net_mw = sum(order.quantity_mw for order in buys)
+    met = curve.prices[-1], 0.0
+    for price in sorted({*widths, *curve.prices}):
+        while step >= 0 and curve.prices[step] < price:
+            step -= 1
+        width = widths.get(price, 0.0)
+        if price >= curve.prices[-1]:
+            if step < 0 or (room_mw := curve.up_to_mw[step] - net_mw) < -EDGE_TOLERANCE_MW:
+                break
+            met = price, 1.0 if room_mw + EDGE_TOLERANCE_MW >= width else max(room_mw, 0.0) / width
+        net_mw += width
+    return _award(book, orders, *met, 1.0 - met[1])
+
+
+def _award(
+    book: Book, orders: Sequence[Order], price: float, sold_at_price: float, bought_at_price: float
+) -> Cleared:
     awards = dict.fromkeys(book, 0.0)
     for agent, limit, mw in orders:
         if limit == price:

@@ -12,6 +12,8 @@ COLUMNS = {
     "reserves": "time agent unit market held_mw",
     "bids": "time agent market submitted_at price quantity_mw",
     "awards": "time agent market price quantity_mw",
+    "outside_orders": "time market name price quantity_mw accepted_mw",
+    "curves": "time market up_to_mw price",
     "prices": "time market price published_at",
     "inputs": "time market agent unit key value",
     "forecasts": "time agent market issued_at price",

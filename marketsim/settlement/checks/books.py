@@ -29,6 +29,9 @@ _KEYS = {
     "awards": ["agent", "market"],
     "bids": ["agent", "market"],
     "prices": ["market"],
+    "outside_orders": ["market", "name"],
+    "curves": ["market"],
+    "indicators": ["agent", "market", "name"],
     "inputs": ["market", "agent", "unit", "key"],
     "ledger": ["agent", "unit", "account"],
 }

@@ -6,7 +6,8 @@ from datetime import datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
-from marketsim.settlement.checks.books import MW_TOLERANCE, Books, Floats, Table
+from marketsim.settlement.checks.books import Books, Floats, Table
+from marketsim.settlement.checks.clearing import check_auction, check_curves, check_replay
 
 
 def check_markets(books: Books) -> None:
@@ -29,7 +30,12 @@ def check_markets(books: Books) -> None:
         if owner not in volume_left:
             cap = books.series(market, "volume_cap_mw", market=name)
             volume_left[owner] = np.full(len(price), np.inf) if cap is None else cap
-        _check_replay(books, market, price, awards, volume_left[owner])
+        if market["clearing"] == "auction":
+            check_auction(books, market, price, awards)
+        elif market["price_quota_curves"]:
+            check_curves(books, market, price, awards)
+        else:
+            check_replay(books, market, price, awards, volume_left[owner])
         volume_left[owner] = volume_left[owner] - sum(np.abs(mw) for mw in awards.values())
 
 
@@ -67,46 +73,3 @@ def _check_bids(books: Books, agent: str, market: Table) -> None:
         volume = count((side * bids["quantity_mw"]).clip(lower=0))
         most = 0.0 if side < 0 and market["kind"] == "reserve" else market["max_bid_mw"] or np.inf
         books.at_most(volume, most, "bids", subject, "{} MW were bid, but the limit is {}")
-
-
-def accepted_mw(books: Books, agent: str, market: str, price: Floats) -> dict[str, Floats]:
-    """An agent's volume that is better than the price, and exactly at it, on each side."""
-    volumes = {key: np.zeros(len(price)) for key in ("sell", "sell_at", "buy", "buy_at")}
-    bids = books.groups["bids"].get((agent, market))
-    if bids is not None:
-        periods, mw = bids["period"].to_numpy(), bids["quantity_mw"].to_numpy()
-        margin = (price[periods] - bids["price"].to_numpy()) * np.sign(mw)
-        for side, chosen in (("sell", mw > 0), ("buy", mw < 0)):
-            np.add.at(volumes[side], periods, np.abs(mw) * (chosen & (margin > 0)))
-            np.add.at(volumes[f"{side}_at"], periods, np.abs(mw) * (chosen & (margin == 0)))
-    return volumes
-
-
-def _check_replay(
-    books: Books, market: Table, price: Floats, awards: dict[str, Floats], cap: Floats
-) -> None:
-    name, zeros = market["name"], np.zeros(len(price))
-    base = books.series(market, "prices", market=name)
-    slope = books.series(market, "price_slope_per_mw", market=name)
-    assert base is not None
-    slope = zeros if slope is None else slope
-    net = sum(awards.values(), zeros)
-    what = "it cleared at {}, but its price series gives {}"
-    books.equal(price, base + slope * net, "prices", name, what, 1e-6)
-
-    bid = {agent: accepted_mw(books, agent, name, price) for agent in awards}
-    sellable = sum((v["sell"] + v["sell_at"] for v in bid.values()), zeros)
-    buyable = sum((v["buy"] + v["buy_at"] for v in bid.values()), zeros)
-    is_flat, is_rationed = slope == 0, np.maximum(sellable, buyable) > cap + MW_TOLERANCE
-    due = np.minimum(sellable, np.maximum(cap, 0)) - np.minimum(buyable, np.maximum(cap, 0))
-    what = "awards total {} MW, but the bids and the cap give {}"
-    books.equal(net, np.where(is_flat, due, net), "awards", name, what)
-    books.at_most(np.abs(net), np.maximum(cap, 0), "awards", name, "awards total {} MW, above {}")
-    for agent, mw in awards.items():
-        v, subject = bid[agent], f"{agent} in {name}"
-        # Steps at the price are accepted whole, unless volume moves the price.
-        sure_sell = np.where(is_rationed, 0.0, v["sell"] + v["sell_at"] * is_flat)
-        sure_buy = np.where(is_rationed, 0.0, v["buy"] + v["buy_at"] * is_flat)
-        most, least = v["sell"] + v["sell_at"] - sure_buy, sure_sell - v["buy"] - v["buy_at"]
-        books.at_most(mw, most, "awards", subject, "it won {} MW, but its bids give {} at most")
-        books.at_most(least, mw, "awards", subject, "its bids give {} MW at least, but it won {}")

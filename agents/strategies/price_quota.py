@@ -1,0 +1,84 @@
+"""Self-scheduling against price-quota curves (de la Torre et al. 2002)."""
+
+import numpy as np
+
+from marketsim.data.grid import Floats
+from marketsim.engine.strategy import Optimum
+from marketsim.engine.view import View
+from marketsim.markets.bids import Bids
+from marketsim.solvers.quota_schedule import schedule_on_curves
+from marketsim.solvers.self_schedule import Plan
+
+from ..bidding import bid_plan, energy_markets
+from .forecast import Forecast
+
+
+class PriceQuota(Forecast):
+    """Sells the quota that earns most, given how far each further MW would lower the price.
+
+    It plans the first energy market and the reserve markets on their expected curves, or on a
+    replayed market's slope. Where there is neither, it takes the forecast price as given.
+    """
+
+    def expected_prices(self, view: View) -> dict[str, Floats]:
+        main = energy_markets(view)[0]
+        return {
+            name: _opening_prices(view, name, view.horizon)
+            for name, market in view.all_markets.items()
+            if name == main or market.kind == "reserve"
+        }
+
+    def plan_and_bid(self, view: View, prices: dict[str, Floats]) -> Bids:
+        plan = _plan(view, prices, view.horizon)
+        bids, market = bid_plan(view, plan), view.all_markets[energy_markets(view)[0]]
+        if market in view.markets and market.clearing == "auction" and market.max_steps != 1:
+            # Withholding is meant to raise the price, not to leave demand unserved.
+            trades = plan.trades_mw[market.name]
+            for period, mw, spare_mw in zip(view.periods, trades, _spare(view, plan), strict=False):
+                bids.curve(market, period, mw, [(market.price_cap, spare_mw)])
+        return bids
+
+    def schedule(self, view: View) -> Optimum:
+        prices = {name: _opening_prices(view, name, view.periods) for name in view.all_markets}
+        return Optimum(_plan(view, prices, view.periods))
+
+
+def _opening_prices(view: View, market: str, periods: range) -> Floats:
+    """The price to expect if the agent sold nothing."""
+    prices = view.forecast(market, periods)
+    for t, curve in enumerate(view.curves(market, periods)):
+        if curve:
+            prices[t] = curve.price_at(0.0)
+    return prices
+
+
+def _plan(view: View, prices: dict[str, Floats], periods: range) -> Plan:
+    """The best plan. The prices that it should bring about go into the `forecasts` table."""
+    plan = schedule_on_curves(view.solver, view.problem(prices, periods, moves_auctions=True))
+    for market, opening in prices.items():
+        slopes = view.series(market, "price_slope_per_mw", periods)
+        quotas = plan.trades_mw[market]
+        expected = opening if slopes is None else opening + np.nan_to_num(slopes) * quotas
+        expected = np.array(
+            [
+                curve.price_at(mw) if curve else price
+                for curve, mw, price in zip(
+                    view.curves(market, periods), quotas, expected, strict=True
+                )
+            ]
+        )
+        view.record_forecast(market, periods, expected)
+    return plan
+
+
+def _spare(view: View, plan: Plan) -> list[float]:
+    """How much more the running units could give in each period, without a new plan."""
+    portfolio, states, spare_mw = view.portfolio, view.states, []
+    for t, period in enumerate(view.periods):
+        room = portfolio.room(states, plan.rows[t:], period, len(view.periods))
+        spare_mw.append(sum(margin.mw for margin in room if margin.mw > 0))
+        states = portfolio.operate(states, plan.rows[t], period).state
+    return spare_mw
+
+
+STRATEGY = PriceQuota

@@ -1,0 +1,50 @@
+"""What an auction has published: all its prices, and its latest books."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from marketsim.config.markets import MarketRules
+from marketsim.data.curve_board import remembered
+from marketsim.data.grid import GridSeries
+from marketsim.data.quota import QuotaCurve
+from marketsim.timeline import Timeline
+
+Steps = Sequence[tuple[float, float]]
+"""(price, MW sold), with negative MW for a purchase."""
+OUTSIDE = ""
+"""The owner of the steps that belong to no agent. No agent can have this name."""
+
+
+class AuctionRecord:
+    """The engine's own copy. Agents get prices, and curves that name nobody."""
+
+    def __init__(self, market: MarketRules, timeline: Timeline) -> None:
+        self._limits, self._timeline = (market.price_floor, market.price_cap), timeline
+        self.prices = GridSeries(0, np.full(len(timeline.periods), np.nan))
+        self._books: dict[int, Mapping[str, Steps]] = {}
+
+    def add(self, period: int, price: float, book: Mapping[str, Steps]) -> None:
+        self.prices.values[period] = price
+        self._books[period] = book
+        self._books.pop(remembered(self._timeline, period + 1).start - 1, None)
+
+    def curve(self, agent: str, period: int) -> QuotaCurve | None:
+        """The curve that everyone else's bids left to this agent."""
+        if period not in self._books:
+            return None
+        book = self._books[period]
+        rivals = (step for owner, steps in book.items() if owner != agent for step in steps)
+        return QuotaCurve.left_by(rivals, *self._limits)
+
+    def save(self) -> dict[str, Any]:
+        cleared = max(self._books, default=-1) + 1
+        return {"prices": self.prices.values[:cleared].tolist(), "books": list(self._books.items())}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.prices.values[: len(saved["prices"])] = saved["prices"]
+        self._books = {
+            period: {owner: [(price, mw) for price, mw in steps] for owner, steps in book.items()}
+            for period, book in saved["books"]
+        }
