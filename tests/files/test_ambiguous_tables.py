@@ -189,3 +189,35 @@ def test_a_stray_time_does_not_pass_for_a_change_of_resolution(tmp_path):
     rows = series(WINTER)
     rows.insert(11, (later(rows[10][0], 30), 99.0))
     assert "line 13" in refusal(save(tmp_path, tidy(rows)))
+
+
+def test_a_flag_for_summer_time_is_not_taken_for_the_repeated_hour(tmp_path):
+    rows = series(AUTUMN)
+    lines = [f"{t:%F},{t.hour + 1},{'Y' if t.dst() else 'N'},{price}" for t, price in rows]
+    assert_reads(save(tmp_path, ["date,hour,DSTFlag,price", *lines]), rows, timezone=MADRID)
+
+
+def test_large_values_are_not_taken_for_a_spreadsheets_dates(tmp_path):
+    rows = [(t, 45_000 + price) for t, price in series(WINTER)]
+    assert_reads(save(tmp_path, ["time,day_ahead", *tidy(rows)[1:]]), rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [(["time,price (ct/kWh)"], 4.5), (["time,eur_per_kwh"], 0.045), (["time,p", ",€/kWh"], 0.045)],
+)
+def test_prices_per_kwh_are_converted_with_a_note(tmp_path, header, cell):
+    rows = [(t, 45) for t, _ in series(WINTER)]
+    path = save(tmp_path, [*header, *tidy((t, cell) for t, _ in rows)[1:]])
+    assert "per MWh" in assert_reads(path, rows).notes[0]
+
+
+def test_lines_that_a_spreadsheet_put_in_quotes_are_split(tmp_path):
+    rows = series(WINTER)
+    assert_reads(save(tmp_path, [f'"{line}"' for line in tidy(rows)]), rows)
+
+
+def test_a_column_can_state_the_zone(tmp_path):
+    rows = series(WINTER)
+    lines = [f"{t:%F %H:%M},{MADRID},{price}" for t, price in rows]
+    assert_reads(save(tmp_path, ["time,timezone,price", *lines]), rows)

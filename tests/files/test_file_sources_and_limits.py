@@ -144,3 +144,10 @@ def test_a_sheet_with_a_cell_in_its_far_corner_is_refused(tmp_path):
     book.active["A1"], book.active["XFD1048576"] = "time", 1
     book.save(tmp_path / "book.xlsx")
     assert "pass the limit" in refusal(tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Станция", "cp1251"), ("发电厂", "gbk")])
+def test_text_in_another_code_page_is_refused_and_not_garbled(tmp_path, name, encoding):
+    path = save(tmp_path, ["seed = 1", f'name = "{name}"'], encoding=encoding)
+    with pytest.raises(InputError, match=r"line 2.*UTF-8"):
+        read_text(path)

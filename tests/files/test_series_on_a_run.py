@@ -100,8 +100,13 @@ def test_hours_repeat_and_quarters_average_within_one_file(tmp_path):
     fine, coarse = load(path, 15, end=MORROW), load(path, 60, end=MORROW)
     assert fine.series.values.tolist() == [*np.repeat(hourly, 4), *quarterly]
     assert coarse.series.values.tolist() == [*hourly, *quarterly.reshape(24, 4).mean(axis=1)]
-    assert (fine.completes_after_s, coarse.completes_after_s) == (0, 2700)
+    assert (fine.completes_after_s, coarse.completes_after_s) == (2700, 2700)
     assert "from 60 to 15 minutes" in coarse.notes[0]
+
+
+@pytest.mark.parametrize(("minutes", "delay_s"), [(60, 2700), (15, 0), (5, 600)])
+def test_a_value_waits_for_the_last_period_that_it_reveals(tmp_path, minutes, delay_s):
+    assert load(save(tmp_path, tidy(series(WINTER, 1, minutes))), 15).completes_after_s == delay_s
 
 
 def test_missing_quarters_are_a_gap_and_not_an_hourly_price(tmp_path):

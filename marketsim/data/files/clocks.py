@@ -7,7 +7,7 @@ from typing import NamedTuple
 from marketsim.data.files.table import DAY, HOUR, MINUTE
 
 NO_OFFSET = 10 * DAY
-RANGE_MARK = re.compile(r"\s+(?:-|to|bis)\s+|\s*[\u2013\u2014]\s*")
+RANGE_MARK = re.compile(r"\s+(?:-|to|bis)\s+|\s*[\u2013\u2014]\s*|/(?=\d{4}-)")
 
 # Only abbreviations with one meaning in power markets. CST and IST have several.
 _ABBREVIATIONS = {
@@ -17,9 +17,10 @@ _ABBREVIATIONS = {
 }  # fmt: skip
 _CLOCK = re.compile(
     r"(?:(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r"|(?P<packed>\d{4}(?:\d\d)?))"
+    r"|(?P<packed>\d{6}|\d{3,4}))"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|h|uhr)? ?"
-    r"\(?(?P<name>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?)?\)?",
+    r"\(?(?P<name>[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?)?\)?"
+    r"(?:(?<=[\dz])\[[\w/]+\])?",
     re.ASCII,
 )
 
@@ -36,9 +37,9 @@ def read_clock(text: str) -> Clock | None:
     match = _CLOCK.fullmatch(text.strip())
     if not match:
         return None
-    packed = match["packed"] or ""
+    packed = (match["packed"] or "").zfill(4)
     hour = int(match["hour"] or packed[:2])
-    minute = int(match["minute"] or packed[2:4] or 0)
+    minute = int(match["minute"] or packed[2:4])
     second = float((match["second"] or packed[4:] or "0").replace(",", "."))
     if match["half"]:
         if not 1 <= hour <= 12:
@@ -59,7 +60,7 @@ def _offset(match: re.Match[str]) -> int | None:
             return None
         return size if match["sign"] == "+" else -size
     if name in (None, "cst", "ist"):
-        return NO_OFFSET
+        return None if "[" in match[0] else NO_OFFSET
     return _ABBREVIATIONS[name] * HOUR if name in _ABBREVIATIONS else None
 
 

@@ -33,7 +33,16 @@ def split_text(text: str, source: str) -> Sheet:
         raise InputError(
             f"{source}, line {line}: a quotation mark is never closed, or a cell is far too long."
         ) from None
+    if separator == " " and rows and all(len(row) == 1 for row in rows) and '"' in text:
+        return _split_again(rows, lines, source) or Sheet(source, rows, lines)
     return Sheet(source, rows, lines, separator=separator)
+
+
+def _split_again(rows: list[list[str]], lines: list[int], source: str) -> Sheet | None:
+    """A spreadsheet that opened the file with another separator saves each line in quotes."""
+    by_line = dict(zip(lines, rows, strict=True))
+    text = "\n".join(by_line.get(line, [""])[0] for line in range(1, lines[-1] + 1))
+    return None if _find_separator(text) == " " else split_text(text, source)
 
 
 def _swallowed_rows(row: list[str], breaks: int, separator: str) -> bool:

@@ -17,7 +17,8 @@ TIME_WORDS = frozenset(
 )
 _HOUR_HEADER = re.compile(r"(h|he|hr|hour|hora)?\d{1,4}(q\d|[ab]|\d{4})?")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[^/]{0,8}/[^/]{1,8}|[€$£%-]|[kmg]wh?|eur|usd|gbp|dkk|utc|gmt|h|units?",
+    r"[\[(].*[\])]|[^/]{0,8}/ ?([kmg]wh?|[hdst]|m3|mmbtu)"
+    r"|[€$£%-]|[kmg]wh?|eur|usd|gbp|dkk|utc|gmt|h|units?",
     re.IGNORECASE,
 )
 _FOOTER_LABEL = re.compile(
@@ -48,7 +49,8 @@ def _is_header(row: list[str]) -> bool:
 def _is_units(row: list[str]) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
     units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-    return not _is_data(row) and units >= max(1, len(cells) / 2)
+    names_time = any(fold(cell) in ("time", "date", "datetime", "timestamp") for cell in cells)
+    return not names_time and not _is_data(row) and units >= max(1, len(cells) / 2)
 
 
 def _has_units(rows: list[list[str]], header: int) -> bool:
@@ -90,7 +92,8 @@ def table_with_header(sheet: Sheet, header: int | None) -> Table:
     notes = _drop_footer(sheet, rows, lines)
     heading = sheet.rows[above:first]
     leads = {row[0] for row in heading}
-    if any(row[0] in leads or row[0].startswith("#") for row in rows):
+    first_cells = [row[0] for row in rows]
+    if not leads.isdisjoint(first_cells) or "#" in "".join(first_cells):
         # Files joined end to end repeat their headers.
         extra = sheet.rows[:first]
         kept = [n for n, row in enumerate(rows) if row not in extra and not _is_comment(row)]

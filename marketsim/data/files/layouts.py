@@ -32,7 +32,7 @@ class Layout:
 
 GENERAL = Layout("table")
 
-_SMARD_SIGN = r".*(auflosung|resolution).+|deutschlandluxemburg.*mwh|germanyluxembourg.*mwh"
+_SMARD_SIGN = r".*(auflosung|resolution).+|deutschlandluxemburg.*|germanyluxembourg.*"
 _ENTSOE_CSV = Layout(
     "ENTSO-E CSV",
     signs=("mtu(cet|eet|wet|utc).*",),
@@ -92,7 +92,7 @@ LAYOUTS = (
     ),
     Layout(
         "AEMO",
-        signs=("region(id)?", "settlementdate", "rrp"),
+        signs=("settlementdate", "rrp"),
         timezone="UTC+10",
         date_order="dmy",
         decimal=".",
@@ -123,7 +123,7 @@ def recognise(table: Table) -> Layout:
     """The operator's layout that a table has, or the general one."""
     if table.format:
         return _CONVERTED[table.format]
-    names = [fold(name) for name in (*table.headers[:100], *table.titles)]
+    names = [*table.names[:100], *map(fold, table.titles)]
     for layout in LAYOUTS:
         if all(any(re.fullmatch(sign, name) for name in names) for sign in layout.signs):
             return layout

@@ -8,7 +8,7 @@ import numpy as np
 from marketsim.config.files import FileSource
 from marketsim.data.files.gaps import describe_gaps, fill_gaps, find_gaps
 from marketsim.data.files.series import FileSeries, check_period_count, read_series
-from marketsim.data.files.table import MINUTE
+from marketsim.data.files.table import HOUR, MINUTE
 from marketsim.data.files.wording import quote, utc_label
 from marketsim.data.grid import GridSeries, LoadedSeries
 from marketsim.errors import InputError
@@ -81,4 +81,8 @@ def _on_grid(series: FileSeries, timeline: Timeline) -> LoadedSeries:
             "A period that the file covers only in part, at its start or end, is left out."
         )
     first = timeline.period_at(series.first_start + skipped * shared)
-    return LoadedSeries(GridSeries(first, means), series.file_hashes, tuple(notes), period - shared)
+    # A value shared by several periods reveals the last of them, just as a mean does its parts.
+    longest = max(period, int(lengths[lengths <= HOUR].max(initial=0)))
+    return LoadedSeries(
+        GridSeries(first, means), series.file_hashes, tuple(notes), longest - shared
+    )

@@ -119,7 +119,8 @@ class _Merger:
                     f"minutes long, but period_minutes is {minutes}. Leave the option out."
                 )
         elif len(unknown):
-            times = np.unique(self.starts[rows])
+            starts = self.starts[rows]
+            times = np.delete(starts, np.flatnonzero(np.diff(starts) == 0))
             if (lengths := infer_lengths(times)) is None:
                 times = np.unique(self.starts[rows[~np.isnan(self.values[rows])]])
                 lengths = self._held_lengths(times)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim.data.files.roles import HOUR_NAME, TimeColumns
+from marketsim.data.files.clocks import read_clock
+from marketsim.data.files.roles import HOUR_NAME, TimeColumns, mostly
 from marketsim.data.files.stamps import plain
 from marketsim.data.files.table import DAY, HOUR, MINUTE, Ints, Mask, Table, spread_over
 from marketsim.data.files.wording import fold, option, wall_label
@@ -24,11 +25,26 @@ class Numbered:
     """Marked as the second run of an hour, like `2B`."""
 
 
+def plain_number(cell: str) -> str:
+    """A cell made plain, with a whole number in scientific notation written out."""
+    text = plain(cell)
+    is_scientific = re.fullmatch(r"\d([.,]\d+)?e\+0?\d", text, re.ASCII)
+    return f"{float(text.replace(',', '.')):g}" if is_scientific else text
+
+
+def are_numbers(cells: list[str]) -> bool:
+    """Whether cells number their periods, unlike the times `00.00, 00.15` or `900, 1000`."""
+    texts = list(map(plain_number, cells))
+    if all(map(NUMBERED.fullmatch, texts)):
+        return True
+    return mostly(NUMBERED.fullmatch, texts) and not all(map(read_clock, texts))
+
+
 def whole_numbers(table: Table, column: int, allowed: range, meaning: str) -> Ints:
     """A column of whole numbers within a range."""
     known = {}
     for cell in dict.fromkeys(table.columns[column]):
-        match = re.fullmatch(r"q?(\d{1,9})([.,]0+)?", plain(cell))
+        match = re.fullmatch(r"q?(\d{1,9})([.,]0+)?", plain_number(cell))
         if not match or int(match[1]) not in allowed:
             raise table.fault_at(cell, column, f"is not {meaning}. Correct it.")
         known[cell] = int(match[1])
@@ -71,7 +87,7 @@ def read_numbered(
 def _split(table: Table, column: int) -> tuple[Ints, Ints, Mask]:
     cells, matches = table.columns[column], {}
     for cell in dict.fromkeys(cells):
-        if (match := NUMBERED.fullmatch(plain(cell))) is None:
+        if (match := NUMBERED.fullmatch(plain_number(cell))) is None:
             raise table.fault_at(cell, column, "is not an hour or period of the day. Correct it.")
         matches[cell] = match
     numbers = spread_over(cells, {cell: int(m[1]) for cell, m in matches.items()})

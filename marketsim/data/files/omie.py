@@ -7,9 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from marketsim.data.files.layouts import OMIE_ZONE
-from marketsim.data.files.numbered import NUMBERED
+from marketsim.data.files.numbered import NUMBERED, plain_number
 from marketsim.data.files.sources import Document
-from marketsim.data.files.stamps import is_stamp, plain, read_stamps
+from marketsim.data.files.stamps import is_stamp, read_stamps
 from marketsim.data.files.table import DAY, HOUR, MINUTE, Periods, Sheet, Table
 from marketsim.data.files.wording import fold, quote
 from marketsim.errors import InputError
@@ -42,7 +42,7 @@ def day_bounds(day: date) -> tuple[int, int]:
 
 def period_number(label: str) -> tuple[int, bool] | None:
     """A period's number from 1, and whether its label is that of a quarter-hour, like `H2Q3`."""
-    match = NUMBERED.fullmatch(plain(label))
+    match = NUMBERED.fullmatch(plain_number(label))
     if not match or match[3] or not int(match[1]):
         return None
     return ((int(match[1]) - 1) * 4 + int(match[2]), True) if match[2] else (int(match[1]), False)
@@ -123,8 +123,10 @@ def _daily_prices(sheet: Sheet, first: int) -> Table:
 
 def _price_report(sheet: Sheet, title: int) -> Table:
     """A title with the delivery day, a row of period labels, and a row for each series."""
-    source, body = sheet.source, sheet.rows[title + 1 :]
-    if any(map(is_bid_curve_header, body[:5])):
+    below = range(title + 1, min(title + 10, len(sheet.rows)))
+    header = next((n for n in below if any(map(period_number, sheet.rows[n][1:2]))), title + 1)
+    source, body = sheet.source, sheet.rows[header:]
+    if any(map(is_bid_curve_header, sheet.rows[:10])):
         raise InputError(
             f"{source}: this file holds bid curves, not a series. Convert it to price-quota curves "
             "with `marketsim prices FILE --out curves.csv`."
@@ -140,7 +142,7 @@ def _price_report(sheet: Sheet, title: int) -> Table:
     heading = Table(source, ["title"], [stamps], [sheet.lines[title]])
     day = date(1970, 1, 1) + timedelta(int(read_stamps(heading, 0, usual="dmy").days[0]) // DAY)
     count = len(labels)
-    for row, line in zip(body[1:], sheet.lines[title + 2 :], strict=True):
+    for row, line in zip(body[1:], sheet.lines[header + 1 :], strict=True):
         # A whole row ends with a separator, like the row of periods.
         if "".join(row[count + 1 :]).strip() or len(row) < min(len(body[0]), count + 2):
             raise InputError(

@@ -9,9 +9,9 @@ from marketsim.data.files import dates, limits
 from marketsim.data.files.clocks import NO_OFFSET
 from marketsim.data.files.layouts import Layout
 from marketsim.data.files.lengths import infer_lengths
-from marketsim.data.files.numbered import NUMBERED, midnights, read_numbered, whole_numbers
-from marketsim.data.files.roles import TimeColumns, mostly, stated_label
-from marketsim.data.files.stamps import Stamps, plain, read_stamps, read_times_of_day
+from marketsim.data.files.numbered import are_numbers, midnights, read_numbered, whole_numbers
+from marketsim.data.files.roles import TimeColumns, stated_label
+from marketsim.data.files.stamps import Stamps, read_stamps, read_times_of_day
 from marketsim.data.files.table import DAY, HOUR, MINUTE, Ints, Mask, Periods, Table, spread_over
 from marketsim.data.files.wording import fold, option, quote
 from marketsim.data.files.zones import (
@@ -39,9 +39,16 @@ class PeriodReader:
 
     def read(self) -> Periods:
         stamps, hour = self._read_dates(), self.columns.hour
-        if hour is None or stamps.clocks.any() or stamps.ends is not None:
+        only_dates = not stamps.clocks.any() and stamps.ends is None
+        if hour is None and only_dates and len(self.table) > 3 * len(np.unique(stamps.days)):
+            raise InputError(
+                f"{self.table.source}: each date has many rows, and no column tells them apart. "
+                'Name the column that numbers them "hour" or "period", or pick one series, as in '
+                f"{option('column', 'price; node=17')}."
+            )
+        if hour is None or not only_dates:
             periods = self._from_stamps(stamps, self.columns.stamp)
-        elif mostly(lambda cell: NUMBERED.fullmatch(plain(cell)), self.table.sample(hour)):
+        elif are_numbers(self.table.sample(hour)):
             periods = self._from_numbers(stamps.days, hour)
         else:
             periods = self._from_stamps(self._with_times_of_day(stamps.days, hour), hour)
@@ -88,6 +95,9 @@ class PeriodReader:
         """The zone of the wall times, and a note if the user named another."""
         headers, given = self.table.headers, self.options.timezone
         stated = zone_in_header(headers[column]) or zone_in_header(headers[self.columns.stamp])
+        if (named := self.table.find("timezone", "tz")) is not None:
+            zones = {zone_in_header(cell) for cell in set(self.table.columns[named])}
+            stated = stated or (zones.pop() if len(zones) == 1 else None)
         zone = stated or self.layout.timezone or given
         if zone is None:
             raise no_zone(self.table, row, self.columns.stamp)
@@ -131,7 +141,8 @@ class PeriodReader:
         skipped, twice = local & (first > second), local & (first < second)
         if len(wrong := np.flatnonzero(skipped & ~np.isnan(self.values))):
             raise skipped_time(self.table, wrong[0], walls[wrong[0]], zone)
-        if flags is None:
+        # A "DST flag" that is set all summer does not mark the repeated hour.
+        if flags is None or (flags & ~twice).any():
             flags = second_occurrences(self.table, walls, twice, self.values)
         return np.where(twice & flags, second, first), ~skipped
 

@@ -16,7 +16,7 @@ from marketsim.data.files.headers import find_header, header_matching, table_wit
 from marketsim.data.files.numbers import read_numbers
 from marketsim.data.files.sources import Document
 from marketsim.data.files.stamps import read_stamps
-from marketsim.data.files.table import Ints, Sheet, Table
+from marketsim.data.files.table import Ints, Sheet, Table, collector_paused
 from marketsim.data.files.text import read_bytes
 from marketsim.data.files.wording import fold, listing, quote
 from marketsim.data.files.zones import both_instants, no_zone, skipped_time, zone_in_header
@@ -50,6 +50,7 @@ class Records:
         return f"{self.path}, line {self.lines[row]}"
 
 
+@collector_paused()
 def read_records(
     path: Path,
     columns: Mapping[str, Kind],

@@ -9,7 +9,7 @@ from marketsim.data.files.dates import DATE
 from marketsim.data.files.headers import TIME_WORDS, hour_headers
 from marketsim.data.files.layouts import Layout
 from marketsim.data.files.stamps import is_numeric_stamp, is_stamp, plain
-from marketsim.data.files.table import NoTableError, Table
+from marketsim.data.files.table import NoTableError, Table, check_size
 from marketsim.data.files.wording import fold, listing, option, quote, words
 from marketsim.data.files.zones import zone_in_header
 from marketsim.errors import InputError
@@ -24,6 +24,7 @@ _PERIOD_NAME = re.compile(
 _FLAG_NAMES = ("repeated hour flag", "repeated hour", "dst flag")
 _END_WORDS = {"end", "ending", "to", "until", "till", "bis", "ende", "fin", "hasta", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "inicio", "hb"}
+_QUALIFIERS = {"delivery", "settlement", "trading", "interval", "local", "stamp", "s", "ms", "ns"}
 _BOOKKEEPING = re.compile(r".*(issue|update|creat|publi|modif|export|download|retriev|lastchang).*")
 _CALENDAR_NAMES = (
     ("year", "ano", "anio", "jahr", "annee"),
@@ -69,7 +70,11 @@ def mostly(test: Callable[[str], object], cells: list[str]) -> bool:
 
 
 def _is_time_name(header: str) -> bool:
-    return bool(words(header) & (TIME_WORDS | _END_WORDS)) or "date" in fold(header)
+    """Strict, so that values of 30,000 under `day_ahead` or `real_time` are not read as days."""
+    parts = words(header)
+    return (
+        bool(parts & (TIME_WORDS | _END_WORDS)) and parts <= TIME_WORDS | _END_WORDS | _QUALIFIERS
+    )
 
 
 def _holds_stamps(table: Table, column: int) -> bool:
@@ -130,11 +135,11 @@ def _choose(table: Table, stamps: list[int]) -> int:
         return stamps[0]
     names = table.headers
     left = [n for n in stamps if not _BOOKKEEPING.fullmatch(fold(names[n]))] or stamps
-    left = [n for n in left if stated_label(names[n]) != "end" or _precision(table, n)] or left
-    best = max(_precision(table, n) for n in left)
-    starts = [n for n in left if stated_label(names[n]) != "end" and _precision(table, n)]
-    best = max((_precision(table, n) for n in starts), default=best)
-    left = [n for n in starts or left if _precision(table, n) == best]
+    precision = {n: _precision(table, n) for n in left}
+    left = [n for n in left if precision[n]] or left
+    left = [n for n in left if stated_label(names[n]) != "end"] or left
+    best = max(precision[n] for n in left)
+    left = [n for n in left if precision[n] == best]
     left = [n for n in left if fold(names[n]) == "time"] or left
     left = [n for n in left if zone_in_header(names[n]) == "UTC"] or left
     if any(table.columns[n] != table.columns[left[0]] for n in left):
@@ -175,6 +180,7 @@ def one_row_per_period(table: Table) -> Table:
         return table
     if any(HOUR_NAME.fullmatch(fold(table.headers[n])) for n in others):
         return table
+    check_size(table.source, len(table) * len(hours), len(others) + 2)
     repeated = [[cell for cell in table.columns[n] for _ in hours] for n in others]
     labels = [table.headers[n] for n in hours] * len(table)
     values = [cell for row in zip(*(table.columns[n] for n in hours), strict=True) for cell in row]

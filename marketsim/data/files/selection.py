@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 from marketsim.data.files.catalogue import Entry
 from marketsim.data.files.numbers import is_number
 from marketsim.data.files.roles import mostly
-from marketsim.data.files.table import Table
 from marketsim.data.files.wording import counted, fold, listing, option, quote
 from marketsim.errors import InputError
 
@@ -17,8 +16,13 @@ _KEY_NAME = re.compile(
     r"(bidding|price|load|p)?(zone|area|node|hub|region|country|location|market|product|currency)"
     r"(id|name|code)?"
 )
-_ROW_NUMBER_NAME = re.compile(r"|id|index|indexlevel0|row|no|n|unnamed0")
-_UNIT = re.compile(r"\[([^]]*)\]|\(([^)]*(?:/|mw|eur|usd|gbp|dkk)[^)]*)\)", re.IGNORECASE)
+_ROW_NUMBER_NAME = re.compile(r"|id|index|indexlevel0|row|unnamed0")
+_UNIT = re.compile(
+    r"\[([^]]{0,40})\]|\(([^)]{0,20}(?:/|mw|eur|usd|gbp|dkk)[^)]{0,20})\)", re.IGNORECASE
+)
+_BARE_UNIT = re.compile(
+    r"(cents?|ct|[øö]re|eur|usd|gbp|dkk|nok|sek|€)[_ /]+(?:per[_ ])?kwh$", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,10 @@ def stem(header: str) -> str:
 
 
 def unit_of(header: str) -> str:
-    unit = _UNIT.search(header)
-    return (unit[1] or unit[2] or "") if unit else ""
+    if unit := _UNIT.search(header):
+        return unit[1] or unit[2] or ""
+    bare = _BARE_UNIT.search(header)
+    return f"{bare[1]}/kWh" if bare else ""
 
 
 def _canonical(name: str) -> str:
@@ -70,7 +76,7 @@ class _Candidates:
         times = entry.times
         taken = {*times.in_use, *times.unused} if times else set()
         self.free = [n for n in range(len(self.table.headers)) if n not in taken]
-        self.names = [fold(header) for header in self.table.headers]
+        self.names = self.table.names
         declared = entry.layout.keys
         self.keys = [self.names.index(key) for key in declared if key in self.names]
         if not declared:
@@ -241,7 +247,7 @@ def _choices(picks: list[Pick], terms: list[str]) -> str:
 
 def _resolution(pick: Pick) -> tuple[str, ...]:
     """ENTSO-E's auctions are better known by their resolution than by their sequence."""
-    table: Table = pick.entry.table
+    table = pick.entry.table
     column = table.find("resolution") if table.format else None
     found = set() if column is None else {table.columns[column][row] for row in pick.rows}
     return tuple(found) if len(found) == 1 else ()

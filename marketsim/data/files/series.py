@@ -13,7 +13,7 @@ from marketsim.data.files.merging import Part, merge
 from marketsim.data.files.numbers import read_numbers
 from marketsim.data.files.periods import PeriodReader, unused_zone_note
 from marketsim.data.files.selection import Pick, pick_series, unit_of
-from marketsim.data.files.table import HOUR, MINUTE, Ints
+from marketsim.data.files.table import HOUR, MINUTE, Ints, collector_paused
 from marketsim.data.files.wording import counted, listing, utc_label
 from marketsim.data.grid import Floats
 from marketsim.errors import InputError
@@ -41,6 +41,7 @@ class FileSeries:
         return self.first_start + int(index) * self.step
 
 
+@collector_paused()
 def read_series(patterns: Sequence[str], options: ReadOptions) -> FileSeries:
     """The series that the options name. Gaps are left as they are."""
     source = listing(patterns, 2)

@@ -91,7 +91,7 @@ def _split(cell: str) -> _Parts | None:
     if not match:
         return _from_number(text)
     day, rest = match.group("date", "rest")
-    if " " not in rest and rest.isascii():
+    if " " not in rest and "/" not in rest and rest.isascii():
         return _Parts(day, rest)
     if rest.startswith("- ") and not dates.DATE.match(rest[2:]):
         rest = rest[2:]
@@ -152,7 +152,8 @@ class _ColumnReader:
         raise self.fault(
             doubtful[0],
             "may have its day or its month first, and no other date shows which. "
-            f"Set {option('date_order', 'dmy')} or {option('date_order', 'mdy')}.",
+            f"Set {option('date_order', 'dmy')} or {option('date_order', 'mdy')}, "
+            "or write dates like 2024-03-31.",
         )
 
     def read(self, order: str) -> Stamps:

@@ -1,7 +1,11 @@
 """Rows as a file holds them, and the table of named columns found in them."""
 
-from collections.abc import Sequence
+import gc
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -75,6 +79,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    @cached_property
+    def names(self) -> list[str]:
+        """The headers folded, and without a unit in square brackets at their end."""
+        return [fold(re.sub(r" \[[^]]{0,40}\]$", "", header)) for header in self.headers]
+
     def place(self, row: int) -> str:
         return f"{self.source}, {self.line_word} {self.lines[row]}"
 
@@ -89,8 +98,11 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The column that has the first of these names, however it is capitalised or spaced."""
-        folded = [fold(header) for header in self.headers]
-        return next((folded.index(name) for name in map(fold, names) if name in folded), None)
+        for known in ([fold(header) for header in self.headers], self.names):
+            for name in map(fold, names):
+                if name in known:
+                    return known.index(name)
+        return None
 
     def sample(self, column: int) -> list[str]:
         """Some cells that have a value, from the top and from all over a column."""
@@ -109,6 +121,18 @@ class Table:
         columns = [[cells[row] for row in rows] for cells in self.columns]
         lines = [self.lines[row] for row in rows]
         return replace(self, columns=columns, lines=lines, periods=periods)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Rows form no cycles, and searching them for some takes longer than reading them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def has_content(cell: str) -> bool:

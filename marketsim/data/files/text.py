@@ -40,7 +40,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with every line end made `\\n`."""
-    return decode(read_bytes(path, limits.TEXT_BYTES), str(path))
+    data = read_bytes(path, limits.TEXT_BYTES)
+    # Western words have an accent or two in a row. More mean a code page that cannot be told.
+    if not _wide_encoding(data):
+        text = data.decode("utf-8", "surrogateescape")
+        if foreign := re.search("[\udc80-\udcff]([^\x00-\x7f]){2}", text):
+            line = text.count("\n", 0, foreign.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: the text is neither UTF-8 nor Windows-1252. Save as UTF-8."
+            )
+    return decode(data, str(path))
 
 
 def decode(data: bytes, name: str) -> str:
