@@ -1,0 +1,89 @@
+"""The hydro plant: the stations of one river, which share their water."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from marketsim.assets import hydro_offers
+from marketsim.assets.hydro import (
+    CONTENT,
+    DISCHARGE,
+    SPILL,
+    River,
+    RiverState,
+    courses_of,
+    separate_rivers,
+)
+from marketsim.assets.hydro_flow import flow
+from marketsim.assets.hydro_reach import check_targets
+from marketsim.assets.hydro_settings import HydroSettings
+from marketsim.assets.plant import (
+    Cost,
+    Formulation,
+    Horizon,
+    Margin,
+    Operation,
+    Plant,
+    Row,
+    Site,
+    Supply,
+)
+from marketsim.errors import InputError
+from marketsim.solvers.hydro import formulate_river
+from marketsim.solvers.model import Model
+
+
+class HydroPlant(Plant[RiverState]):
+    unit_settings = HydroSettings
+
+    def __init__(self, units: Sequence[HydroSettings], site: Site) -> None:
+        super().__init__(units, site)
+        self.river = River(units, site)
+        courses = courses_of(units)
+        # Where an inflow series feeds a reservoir, what it can reach is not known yet.
+        uncertain = {name for u in units if u.inflow_m3_per_s is None for name in courses[u.name]}
+        if certain := {u.name for u in units if u.final_content_hm3 is not None} - uncertain:
+            check_targets(self.river, site.timeline.periods, self.initial_state(), certain)
+
+    @classmethod
+    def build(cls, units: Sequence[HydroSettings], site: Site) -> list[Self]:
+        return [cls(river, site) for river in separate_rivers(units)]
+
+    @property
+    def detail_columns(self) -> Sequence[str]:
+        return CONTENT, DISCHARGE, SPILL
+
+    @property
+    def power_range_mw(self) -> tuple[float, float]:
+        return 0.0, sum(station.max_mw for station in self.river.stations)
+
+    def initial_state(self) -> RiverState:
+        return self.river.initial_state()
+
+    def formulate(self, model: Model, state: RiverState, horizon: Horizon) -> Formulation:
+        if horizon.strict:
+            try:
+                check_targets(self.river, horizon.periods, state, set(state.stations))
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        return formulate_river(model, self.river, state, horizon)
+
+    def operate(self, state: RiverState, setpoints: Row, period: int) -> Operation[RiverState]:
+        (conditions,) = self.river.conditions(range(period, period + 1))
+        dispatch, after = flow(self.river, state, setpoints, conditions)
+        costs = [
+            Cost(unit.name, "startup", 1.0, unit.startup_cost)
+            for unit in self.units
+            if unit.startup_cost and dispatch[unit.name].on and not state.stations[unit.name].on
+        ]
+        return Operation(dispatch, costs, after)
+
+    def room(
+        self, state: RiverState, plan: Sequence[Row], period: int, movers: int
+    ) -> list[Margin]:
+        return hydro_offers.room(self.river, state, plan, period, movers)
+
+    def supply(self, state: RiverState, periods: range) -> list[Supply]:
+        return hydro_offers.supply(self.river, state, periods)
+
+
+PLANT = HydroPlant

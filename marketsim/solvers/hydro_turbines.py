@@ -1,0 +1,121 @@
+"""A station's turbines in one period: their curves (Conejo et al. 2002) and their reserve.
+
+The operating point is a weighted mean of the points of one concave stretch of one curve. That is
+the convex hull of the paper's big-M constraints, with binaries only between curves and where a
+curve's slope rises. A mean that lies below the curve stands for less discharge and some spill.
+"""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from marketsim.assets.hydro import River, Station
+from marketsim.assets.hydro_flow import standby_mw
+from marketsim.solvers.linear import Expr, Linear, total
+from marketsim.solvers.model import Model
+
+
+@dataclass
+class Turbines:
+    is_on: Expr = 0.0
+    on_curve: dict[int, Expr] = field(default_factory=dict)
+    """For each curve within reach, whether they are running on it."""
+    discharge: Expr = 0.0
+    power_mw: Expr = 0.0
+    reserve_mw: dict[str, Expr] = field(default_factory=dict)
+
+
+def concave_stretches(station: Station) -> list[range]:
+    """Runs of points between which the slope of no curve rises."""
+    bends = {
+        point
+        for curve in station.curves
+        for point, (before, after) in enumerate(pairwise(curve.slopes), 1)
+        if after > before * (1 + 1e-9)
+    }
+    edges = [0, *sorted(bends), len(station.curves[0].discharge) - 1]
+    return [range(first, last + 1) for first, last in pairwise(edges)]
+
+
+def run_turbines(
+    model: Model, station: Station, stretches: list[range], levels: list[int], available_mw: float
+) -> Turbines:
+    """The turbines are off, or at one point of one of the curves numbered in `levels`."""
+    curves = station.curves
+    levels = [level for level in levels if curves[level].power_mw[0] <= available_mw]
+    if not levels or available_mw <= 0:
+        return Turbines()
+    weights = {
+        (level, stretch, point): model.variable()
+        for level in levels
+        for stretch, points in enumerate(stretches)
+        for point in points
+    }
+    is_on = model.binary()
+    model.equate(total(weights.values()), is_on)
+    _choose_one(model, is_on, [
+        total(weight for (_, s, _), weight in weights.items() if s == stretch)
+        for stretch in range(len(stretches))
+    ])  # fmt: skip
+    on_curve = _choose_one(model, is_on, [
+        total(weight for (c, _, _), weight in weights.items() if c == level) for level in levels
+    ])  # fmt: skip
+    turbines = Turbines(
+        is_on,
+        dict(zip(levels, on_curve, strict=True)),
+        total(curves[c].discharge[point] * weight for (c, _, point), weight in weights.items()),
+        total(curves[c].power_mw[point] * weight for (c, _, point), weight in weights.items()),
+    )
+    if available_mw < station.max_mw:
+        model.require(turbines.power_mw <= available_mw * is_on)
+    return turbines
+
+
+def _choose_one(model: Model, is_on: Linear, shares: list[Linear]) -> list[Expr]:
+    """All weight lies in one share. Each binary says "this one or a later", to branch evenly."""
+    at_least: list[Expr] = [is_on, *(model.binary() for _ in shares[1:]), 0.0]
+    for index in range(1, len(shares)):
+        model.equate(total(shares[index:]), at_least[index])
+    return [this - later for this, later in pairwise(at_least)]
+
+
+def tie_curve_to_content(
+    model: Model, station: Station, turbines: Turbines, content: Linear, low: float, high: float
+) -> None:
+    """Turbines run on the curve of the content at the period's end, from `low` to `high`."""
+    chosen = [(station.curves[level], runs) for level, runs in turbines.on_curve.items()]
+    above = total(max(0.0, curve.from_hm3 - low) * runs for curve, runs in chosen)
+    below = total(max(0.0, high - curve.to_hm3) * runs for curve, runs in chosen)
+    if above.terms:
+        model.require(content >= low + above)
+    if below.terms:
+        model.require(content <= high - below)
+
+
+def hold_reserves(
+    model: Model,
+    river: River,
+    station: Station,
+    turbines: Turbines,
+    spare_hm3: Linear,
+    available_mw: float,
+) -> None:
+    """Reserve fits within the curve, and the water above its threshold could deliver it."""
+    markets, is_on = river.site.reserves, turbines.is_on
+    permitted = {"agc": is_on, "online": is_on, "offline": 1 - is_on}
+    for name, limit in station.reserve_limits_mw.items():
+        held = turbines.reserve_mw[name] = model.variable(0.0, limit)
+        if (state := permitted.get(markets[name].requires or "")) is not None:
+            model.require(held <= limit * state)
+    up = total(markets[name].up_share * mw for name, mw in turbines.reserve_mw.items())
+    down = total(markets[name].down_share * mw for name, mw in turbines.reserve_mw.items())
+    chosen = [(station.curves[level], runs) for level, runs in turbines.on_curve.items()]
+    if up.terms:
+        capacity = total(min(available_mw, curve.power_mw[-1]) * runs for curve, runs in chosen)
+        if any(markets[name].requires in ("offline", "any") for name in turbines.reserve_mw):
+            capacity += standby_mw(station, available_mw) * (1 - is_on)
+        model.require(turbines.power_mw + up <= capacity)
+        head_hm3 = total((curve.from_hm3 - station.min_hm3) * runs for curve, runs in chosen)
+        model.require(station.backing_hm3_per_mw * up <= spare_hm3 - head_hm3)
+    if down.terms:
+        least = total(curve.power_mw[0] * runs for curve, runs in chosen)
+        model.require(turbines.power_mw - down >= least)
