@@ -17,6 +17,15 @@ from marketsim.solvers.model import Model
 
 # mip picks some other solver, silently, for any name but these.
 _MIP_NAMES = {"highs": "HIGHS", "cbc": "CBC"}
+# These pay off on hard models, but take most of the time on easy ones.
+_COSTLY_OPTIONS = (
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_root_reduced_cost",
+    "mip_allow_restart",
+    "mip_detect_symmetry",
+)
+_LEAN_NODES = 300
 _Status = mip.OptimizationStatus
 
 
@@ -60,11 +69,12 @@ class Backend:
         self.add(model.constraints)
 
     def add(self, constraints: Iterable[Constraint]) -> None:
-        columns, add_constr = self._columns, self._mip.add_constr
+        # Straight to mip's solver: nothing here needs the objects that its model keeps for a row.
+        columns, add_constr = self._columns, self._mip.solver.add_constr
         for expression, sense in constraints:
             row = mip.LinExpr(const=expression.constant, sense=sense)
             row.set_expr({columns[c]: weight for c, weight in expression.terms.items() if weight})
-            add_constr(row)
+            add_constr(row, "")
 
     @contextmanager
     def fixed(self, values: Mapping[int, float]) -> Iterator[None]:
@@ -76,31 +86,40 @@ class Backend:
             self._columns[column].lb = self._model.lower[column]
             self._columns[column].ub = self._model.upper[column]
 
-    def solve(self, *, integral: bool, seconds: float, start: list[float] | None = None) -> Attempt:
+    def solve(self, *, integral: bool, seconds: float, lean: bool = False) -> Attempt:
+        """With `lean`, HiGHS goes straight to branching, and gives up after a few nodes."""
         if integral != self._integral:
             for column in self._model.binaries:
                 self._columns[column].var_type = mip.INTEGER if integral else mip.CONTINUOUS
             self._integral = integral
-        if start and self._is_highs:
-            # All columns are given, because mip fills a partial start with zeros.
-            self._mip.start = list(zip(self._columns, start, strict=True))
+        lean = lean and self._is_highs
+        if self._is_highs:
+            self._set_effort(lean)
         with self._silence():
             # A finite limit always, because mip would keep the previous one in place of infinity.
             status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9))
+        may_stop_early = lean or seconds < math.inf
         # All variables that earn money are bounded, so "unbounded or infeasible" is the latter.
         if status in (_Status.INFEASIBLE, _Status.INT_INFEASIBLE, _Status.UNBOUNDED):
             return Attempt("infeasible", [])
-        if status in (_Status.NO_SOLUTION_FOUND, _Status.TRUNCATED) and seconds < math.inf:
+        if status in (_Status.NO_SOLUTION_FOUND, _Status.TRUNCATED) and may_stop_early:
             return Attempt("time_limit", [])
         if status not in (_Status.OPTIMAL, _Status.FEASIBLE):
             raise SolveError(f"the solver stopped with status {status.name}.")
         objective = self._mip.objective_value + self._offset
         return Attempt(
-            "time_limit" if status == _Status.FEASIBLE and seconds < math.inf else "optimal",
+            "time_limit" if status == _Status.FEASIBLE and may_stop_early else "optimal",
             list(self._mip.solver._x) if self._is_highs else [column.x for column in self._columns],
             objective,
             max(objective, self._mip.objective_bound + self._offset) if integral else objective,
         )
+
+    def _set_effort(self, lean: bool) -> None:
+        highs = self._mip.solver
+        highs._set_string_option_value("presolve", "off" if lean else "choose")
+        highs._set_int_option_value("mip_max_nodes", _LEAN_NODES if lean else mip.INT_MAX)
+        for option in _COSTLY_OPTIONS:
+            highs._set_bool_option_value(option, not lean)
 
     def close(self) -> None:
         """Free the native model now. mip's reference cycles would keep it until a collection."""

@@ -11,10 +11,12 @@ from marketsim.errors import SolveError, SolveTimeoutError
 from marketsim.solvers.backend import Attempt, Backend
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model, Solution
+from marketsim.solvers.rounding import round_free_binaries
 
 _INTEGRAL = 1e-9
 _MOST_TANGENT_ROUNDS = 200
 _SQUARE_ERROR = 1e-4
+_SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL = 2500, 200
 
 
 class SolveRecord(NamedTuple):
@@ -81,7 +83,7 @@ def _solve(model: Model, objective: Linear, settings: SolverSettings) -> Solutio
     if not model.lower:
         return Solution([], objective.constant)
     with closing(Backend(model, objective, settings)) as backend:
-        return _Search(model, backend, settings).run()
+        return _Search(model, objective, backend, settings).run()
 
 
 def _infeasible(model: Model) -> SolveError:
@@ -92,19 +94,29 @@ def _infeasible(model: Model) -> SolveError:
 class _Search:
     """The relaxation first: the formulations are tight, so it is often the answer."""
 
-    def __init__(self, model: Model, backend: Backend, settings: SolverSettings) -> None:
-        self._model, self._backend, self._settings = model, backend, settings
+    def __init__(
+        self, model: Model, objective: Linear, backend: Backend, settings: SolverSettings
+    ) -> None:
+        self._model, self._objective = model, objective
+        self._backend, self._settings = backend, settings
+        self._is_lean = len(model.lower) <= _SMALL_MODEL_VARIABLES
         self._limit_s = settings.time_limit_s or math.inf
         self._deadline = time.perf_counter() + self._limit_s
 
     def run(self) -> Solution:
+        model = self._model
         relaxed = self._require_solution(self._solve_linear(self._limit_s))
         settled = self._settled_binaries(relaxed)
-        if len(settled) == len(self._model.binaries):
+        fractional = [column for column in model.binaries if column not in settled]
+        if fractional:
+            values = round_free_binaries(model, self._objective, relaxed.values, fractional)
+            relaxed = relaxed._replace(values=values)
+        if len(self._settled_binaries(relaxed)) == len(model.binaries):
             return self._solution(relaxed, relaxed.bound, "optimal")
+        self._is_lean &= len(fractional) <= _FEW_FRACTIONAL
         if self._settings.relax_and_fix:
             with self._backend.fixed(settled):
-                found = self._backend.solve(integral=True, seconds=self._seconds_left())
+                found = self._solve_integral()
             if found.values:
                 status = "time_limit" if found.outcome == "time_limit" else "heuristic"
                 return self._solution(self._polish(found), relaxed.bound, status)
@@ -113,7 +125,7 @@ class _Search:
     def _branch(self, bound: float) -> Solution:
         best: Attempt | None = None
         for _ in range(_MOST_TANGENT_ROUNDS):
-            found = self._backend.solve(integral=True, seconds=self._seconds_left())
+            found = self._solve_integral()
             if best is not None and not found.values:
                 return self._solution(best, bound, "time_limit")
             bound = min(bound, self._require_solution(found).bound)
@@ -126,10 +138,20 @@ class _Search:
                 return solution
         return replace(solution, status="heuristic")
 
+    def _solve_integral(self) -> Attempt:
+        """An easy-looking model gets a lean search first. It turns out hard if that runs out."""
+        found = self._backend.solve(integral=True, seconds=self._seconds_left(), lean=self._is_lean)
+        if self._is_lean and found.outcome == "time_limit" and self._seconds_left() > 0:
+            self._is_lean = False
+            again = self._solve_integral()
+            is_worse = again.outcome != "optimal" and not again.objective >= found.objective
+            return found if found.values and is_worse else again
+        return found
+
     def _solve_linear(self, seconds: float) -> Attempt:
         """Solve with relaxed binaries, adding tangents until the squares are nearly exact."""
         for _ in range(_MOST_TANGENT_ROUNDS):
-            attempt = self._backend.solve(integral=False, seconds=seconds)
+            attempt = self._backend.solve(integral=False, seconds=seconds, lean=self._is_lean)
             if not attempt.values or not self._model.squares:
                 return attempt
             error = self._square_error(attempt)
