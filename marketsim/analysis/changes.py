@@ -1,0 +1,112 @@
+"""Configs that differ from a given one: strategies to compare, and the values of a grid."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from marketsim.config.agents import AgentConfig
+from marketsim.config.load import config_from_tables
+from marketsim.config.overrides import apply_override, parse_assignment
+from marketsim.config.run import Config
+from marketsim.errors import InputError
+
+_VARIANT = re.compile(r"(?:(?P<name>[^=(]+)=)?(?P<strategy>[^=()]+)(?:\((?P<keys>.*)\))?", re.S)
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that are outside quotes and brackets."""
+    parts, depth = [""], 0
+    for piece in re.findall(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", text, re.S):
+        depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+    if depth or not all(part.strip() for part in parts):
+        cause = "a bracket has no partner" if depth else "an entry is empty"
+        raise InputError(f'"{text}": {cause}. Write a list as a,b,c.')
+    return [part.strip() for part in parts]
+
+
+def parse_grid(assignments: list[str]) -> dict[str, list[Any]]:
+    """From `key=a,b,c`, where each value is written as for `--set`."""
+    grid: dict[str, list[Any]] = {}
+    for text in assignments:
+        key, equals, values = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f'--grid "{text}": write it as key=a,b, such as solver.gap=0,0.01.')
+        if key in grid:
+            raise InputError(f"--grid names {key} twice. List all its values in one.")
+        grid[key] = [parse_assignment(f"value={value}")[1] for value in split_list(values)]
+    return grid
+
+
+def parse_seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in split_list(text):
+        span = re.fullmatch(r"(\d{1,18})(?:-(\d{1,6}))?", part)
+        if not span or int(span[2] or span[1]) < int(span[1]):
+            raise InputError(f'--seeds "{text}": write whole numbers as 1,2,3, or a range as 1-10.')
+        seeds += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return seeds
+
+
+def changed(config: Config, overrides: Mapping[str, Any]) -> Config:
+    """As `--set` would change it, except that a new strategy drops the old one's options."""
+    tables = config.model_dump(mode="json", exclude_unset=True)
+    for market in tables["markets"].values():
+        # Results that come at the gate move with the gate.
+        if market["results"] == market["gate"]:
+            del market["results"]
+    overrides, trial = copy.deepcopy(dict(overrides)), copy.deepcopy(tables)
+    for key, value in overrides.items():
+        apply_override(trial, key, copy.deepcopy(value))
+    if isinstance(trial["agents"], list):
+        for old, new in zip(tables["agents"], trial["agents"], strict=False):
+            if isinstance(new, dict) and new.get("strategy") != old["strategy"]:
+                old.pop("options", None)
+    return config_from_tables(tables, config.path, overrides)
+
+
+def check_agent(config: Config, agent: str | None) -> None:
+    names = [each.name for each in config.agents]
+    if agent is not None and agent not in names:
+        raise InputError(
+            f'{config.path}: there is no agent "{agent}". The agents are: {", ".join(names)}.'
+        )
+
+
+def variant(config: Config, text: str, agent: str | None) -> tuple[str, Config]:
+    """The name and config of `strategy`, `strategy(key=value, ...)` or `name=strategy(...)`.
+
+    A key is one of the agent's own, such as `lookahead_h`, or else an option of the strategy.
+    """
+    parts = _VARIANT.fullmatch(text.strip())
+    if not parts:
+        raise InputError(
+            f'"{text}" is not a strategy. Write forecast, forecast(lookahead_h=0), or with a '
+            "name of your own, short=forecast(lookahead_h=0)."
+        )
+    changes: dict[str, Any] = {"strategy": parts["strategy"].strip()}
+    for assignment in split_list(parts["keys"]) if parts["keys"] else ():
+        if "=" not in assignment:
+            raise InputError(f'"{text}": write "{assignment}" as key=value.')
+        key, value = parse_assignment(assignment)
+        is_agents = re.split(r"[.\[]", key)[0] in AgentConfig.model_fields
+        changes[key if is_agents else f"options.{key}"] = value
+    overrides = {
+        f"agents.{_address(config, index)}.{key}": value
+        for index, each in enumerate(config.agents)
+        if agent in (None, each.name)
+        for key, value in changes.items()
+    }
+    return (parts["name"] or text).strip(), changed(config, overrides)
+
+
+def _address(config: Config, index: int) -> str:
+    """An agent's position, spelt so that it cannot be taken for an agent named "0" or "1"."""
+    address = str(index)
+    while any(agent.name == address for agent in config.agents):
+        address = f"0{address}"
+    return address

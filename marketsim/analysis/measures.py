@@ -1,0 +1,58 @@
+"""Profit and risk, measured on daily profits."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from marketsim.analysis.reading import Reading
+from marketsim.data.grid import Floats
+
+TAIL_SHARE = 0.05
+_COUNTED = ("starts", "energy_mwh", "imbalance_mwh", "solves_cut_short", "fallbacks")
+
+
+def volatility(daily: Floats) -> float:
+    return float(np.std(daily, ddof=1)) if len(daily) > 1 else math.nan
+
+
+def cvar(daily: Floats, share: float = TAIL_SHARE) -> float:
+    """The mean profit of the worst days. The day on the tail's edge counts in part."""
+    weights = np.clip(share * len(daily) - np.arange(len(daily)), 0.0, 1.0)
+    return float(np.average(np.sort(daily), weights=weights))
+
+
+def downside_risk(daily: Floats, target: float = 0.0) -> float:
+    """The mean shortfall below the target, over all days."""
+    return float(np.maximum(target - daily, 0.0).mean())
+
+
+def drawdown(daily: Floats) -> float:
+    """The deepest fall of cumulative profit from an earlier peak, or from its start at 0."""
+    cumulative = np.concatenate([[0.0], np.cumsum(daily)])
+    return float((np.maximum.accumulate(cumulative) - cumulative).max())
+
+
+def imbalance_cost(reading: Reading, agent: str | None) -> float:
+    """What imbalance lost against trading the same energy at the first energy market's price."""
+    ledger = reading.table("ledger", agent)
+    rows = ledger[ledger["account"] == "imbalance"]
+    prices = reading.prices[reading.main_market].reindex(rows["time"]).to_numpy()
+    return float((rows["quantity"] * prices - rows["amount"]).sum())
+
+
+def measure(reading: Reading, agent: str | None, daily_target: float = 0.0) -> dict[str, Any]:
+    """The figures of one agent, or of all agents together."""
+    daily = np.asarray(reading.daily_profit(agent), dtype=np.float64)
+    totals = [reading.summary[name] for name in reading.agents(agent)]
+    return {
+        "sees_future": reading.sees_future(agent),
+        "profit": math.fsum(daily),
+        "volatility": volatility(daily),
+        "cvar": cvar(daily),
+        "downside_risk": downside_risk(daily, daily_target),
+        "drawdown": drawdown(daily),
+        "imbalance_cost": imbalance_cost(reading, agent),
+        **{key: sum(each[key] for each in totals) for key in _COUNTED},
+        "solve_seconds": float(reading.table("solves", agent)["seconds"].sum()),
+    }

@@ -1,0 +1,87 @@
+"""Tables out to CSV and Excel, with text that stays text."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from marketsim.analysis.folders import plain_name, write_file
+from marketsim.errors import InputError
+
+_EXCEL_ROWS = 1_048_576
+_STARTS_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def check_export_path(path: str | Path) -> Path:
+    if Path(path).suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"{path}: cannot tell the format. End the name in .csv or .xlsx.")
+    return Path(path)
+
+
+def export(tables: pd.DataFrame | Mapping[str, pd.DataFrame], path: str | Path) -> list[Path]:
+    """Write tables to `.xlsx`, a sheet each, or to `.csv`, and return the files written.
+
+    Several tables make several CSV files: `day.csv` becomes `day-bids.csv` and so on.
+    """
+    path = check_export_path(path)
+    named = {"table": tables} if isinstance(tables, pd.DataFrame) else tables
+    frames = {plain_name(name): _flat(frame) for name, frame in named.items()}
+    if path.suffix.lower() == ".xlsx":
+        for name, frame in frames.items():
+            if len(frame) >= _EXCEL_ROWS:
+                raise InputError(f"{path}: {name} has more rows than a sheet holds. Use .csv.")
+        write_file(path, partial(_write_workbook, frames))
+        return [path]
+    files = {
+        path.with_stem(f"{path.stem}-{name}") if len(frames) > 1 else path: frame
+        for name, frame in frames.items()
+    }
+    for file, frame in files.items():
+        write_file(file, partial(_write_csv, frame))
+    return list(files)
+
+
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.reset_index() if any(frame.index.names) else frame
+
+
+def _write_csv(frame: pd.DataFrame, file: BinaryIO) -> None:
+    def as_text(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _STARTS_FORMULA.match(value) else value
+
+    # Without the byte-order mark, Excel misreads every name that is not ASCII.
+    frame.map(as_text).rename(columns=as_text).to_csv(file, index=False, encoding="utf-8-sig")
+
+
+def _write_workbook(frames: Mapping[str, pd.DataFrame], file: BinaryIO) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.isna(value):
+            return None
+        if isinstance(value, datetime) and value.tzinfo:
+            # Excel has no time zones, and without its offset one hour of autumn occurs twice.
+            value = value.isoformat(" ")
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
+        text.data_type, text.quotePrefix = "s", bool(_STARTS_FORMULA.match(value))
+        return text
+
+    workbook = Workbook(write_only=True)
+    for name, frame in frames.items():
+        sheet = workbook.create_sheet(name[:31])
+        sheet.freeze_panes = "A2"
+        for index, column in enumerate(frame.columns):
+            widest = max(len(str(value)) for value in [column, *frame.iloc[:100, index]])
+            sheet.column_dimensions[get_column_letter(index + 1)].width = min(widest, 40) + 2
+        for row in [tuple(frame.columns), *frame.astype(object).itertuples(index=False)]:
+            sheet.append([cell(sheet, value) for value in row])
+    workbook.save(file)

@@ -1,0 +1,50 @@
+"""The answer in words: which earned most, by how much, how sure that is, and why."""
+
+import math
+from collections.abc import Mapping
+
+from marketsim.analysis.bootstrap import FEWEST_DAYS, NEGLIGIBLE, Difference
+
+BENCHMARK = (
+    "Foresight sees the future and plans a day at a time: it is a benchmark, not a bound, and "
+    "no real bidder can follow it."
+)
+_KINDS = {
+    "energy": "energy markets",
+    "reserve": "reserve",
+    "contract": "contracts",
+    "imbalance": "imbalance",
+    "cost": "running costs",
+}
+
+
+def money(amount: float, currency: str, sign: str = "") -> str:
+    return f"{amount:{sign}z,.{0 if abs(amount) >= 100 else 2}f} {currency}"
+
+
+def headline(best: str, second: str, lead: Difference, currency: str) -> str:
+    if lead.distinguishable:
+        return f"{best} earns {money(lead.difference, currency)} more than {second}."
+    return f"{best} and {second} are not distinguishable."
+
+
+def how_sure(best: str, second: str, lead: Difference, confidence: float, currency: str) -> str:
+    if max(abs(lead.difference), abs(lead.low), abs(lead.high)) <= NEGLIGIBLE:
+        return f"{best} and {second} earn the same."
+    ahead = f"{best} is {money(lead.difference, currency)} ahead of {second}"
+    if math.isnan(lead.low):
+        return f"{ahead}, but an interval needs {FEWEST_DAYS} days at least."
+    span = f"{money(lead.low, currency)} to {money(lead.high, currency)}"
+    interval = f"{100 * confidence:g}% confidence interval"
+    if lead.distinguishable:
+        return f"The {interval} of the lead over {second} is {span}, clear of zero."
+    return f"{ahead}, but the {interval}, {span}, includes zero: the lead may be chance."
+
+
+def why(gap_by_kind: Mapping[str, float], currency: str) -> list[str]:
+    parts = [
+        f"{money(gap, currency, '+')} from {_KINDS[kind]}"
+        for kind, gap in sorted(gap_by_kind.items(), key=lambda item: -item[1])
+        if abs(gap) > NEGLIGIBLE
+    ]
+    return [f"The gap is made of {', '.join(parts)}."] if parts else []
