@@ -6,8 +6,10 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import Literal, NamedTuple
 
+import highsbox
 import mip
 
 from marketsim.config.solver import SolverSettings
@@ -18,15 +20,19 @@ from marketsim.solvers.model import Model
 # mip picks some other solver, silently, for any name but these.
 _MIP_NAMES = {"highs": "HIGHS", "cbc": "CBC"}
 # These pay off on hard models, but take most of the time on easy ones.
-_COSTLY_OPTIONS = (
-    "mip_heuristic_run_rins",
-    "mip_heuristic_run_rens",
-    "mip_heuristic_run_root_reduced_cost",
-    "mip_allow_restart",
-    "mip_detect_symmetry",
-)
+_SUB_SEARCHES = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
+_COSTLY_OPTIONS = ["mip_allow_restart", "mip_detect_symmetry"]
 _LEAN_NODES = 300
 _Status = mip.OptimizationStatus
+
+
+@cache
+def _prefer_highsbox() -> None:
+    """Where highspy is installed too, mip tries its HiGHS first, which it cannot always load."""
+    windows = ("bin", "highs.dll")
+    library = {"win32": windows, "darwin": ("lib", "libhighs.dylib")}.get(sys.platform)
+    path = os.path.join(highsbox.highs_dist_dir(), *(library or ("lib", "libhighs.so")))
+    os.environ.setdefault("PMIP_HIGHS_LIBRARY", path)
 
 
 class Attempt(NamedTuple):
@@ -41,11 +47,15 @@ class Attempt(NamedTuple):
 class Backend:
     """A model loaded into python-mip for maximising. Its binaries start out relaxed."""
 
-    def __init__(self, model: Model, objective: Linear, settings: SolverSettings) -> None:
-        self._model = model
+    def __init__(
+        self, model: Model, objective: Linear, settings: SolverSettings, sub_searches: bool = True
+    ) -> None:
+        self._model, self._sub_searches = model, sub_searches
         self._is_highs = settings.name == "highs"
         self._integral = False
+        self._start: list[tuple[object, float]] = []
         self._offset = objective.constant
+        _prefer_highsbox()
         with self._silence():
             try:
                 self._mip = mip.Model(sense=mip.MAXIMIZE, solver_name=_MIP_NAMES[settings.name])
@@ -95,6 +105,8 @@ class Backend:
         lean = lean and self._is_highs
         if self._is_highs:
             self._set_effort(lean)
+        if integral and self._start:
+            self._mip.solver.set_start(self._start)
         with self._silence():
             # A finite limit always, because mip would keep the previous one in place of infinity.
             status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9))
@@ -120,10 +132,17 @@ class Backend:
         highs._set_int_option_value("mip_max_nodes", _LEAN_NODES if lean else mip.INT_MAX)
         for option in _COSTLY_OPTIONS:
             highs._set_bool_option_value(option, not lean)
+        for option in _SUB_SEARCHES:
+            highs._set_bool_option_value(option, self._sub_searches and not lean)
+
+    def start_from(self, values: list[float]) -> None:
+        if self._is_highs:
+            # All columns are given, because mip fills a partial start with zeros.
+            self._start = list(zip(self._columns, values, strict=True))
 
     def close(self) -> None:
         """Free the native model now. mip's reference cycles would keep it until a collection."""
-        self._columns.clear()
+        self._columns, self._start = [], []
         self._mip.solver = self._mip.vars = self._mip.constrs = None
 
     def _silence(self) -> "nullcontext[None] | _Muted":

@@ -47,8 +47,12 @@ class Solver:
         *,
         gap: float | None = None,
         time_limit_s: float | None = None,
+        sub_searches: bool = True,
     ) -> Solution:
         """The best solution found. `gap` and `time_limit_s` replace those of `[solver]`.
+
+        Without `sub_searches` HiGHS skips its costlier heuristics, which suits models whose good
+        solutions are easy to find.
 
         Raises `SolveTimeoutError` if time ran out with no solution, and `SolveError` if there is
         none.
@@ -65,7 +69,7 @@ class Solver:
             self._records.append(SolveRecord(purpose, status, gap, objective, seconds, *size))
 
         try:
-            solution = _solve(model, total([objective]), settings)
+            solution = _solve(model, total([objective]), settings, sub_searches)
         except SolveError as error:
             record("no_solution" if isinstance(error, SolveTimeoutError) else "infeasible")
             raise type(error)(f"{purpose}: {error}") from None
@@ -77,12 +81,14 @@ class Solver:
         return records
 
 
-def _solve(model: Model, objective: Linear, settings: SolverSettings) -> Solution:
+def _solve(
+    model: Model, objective: Linear, settings: SolverSettings, sub_searches: bool = True
+) -> Solution:
     if model.contradicted:
         raise _infeasible(model)
     if not model.lower:
         return Solution([], objective.constant)
-    with closing(Backend(model, objective, settings)) as backend:
+    with closing(Backend(model, objective, settings, sub_searches)) as backend:
         return _Search(model, objective, backend, settings).run()
 
 
@@ -114,16 +120,22 @@ class _Search:
         if len(self._settled_binaries(relaxed)) == len(model.binaries):
             return self._solution(relaxed, relaxed.bound, "optimal")
         self._is_lean &= len(fractional) <= _FEW_FRACTIONAL
-        if self._settings.relax_and_fix:
-            with self._backend.fixed(settled):
-                found = self._solve_integral()
-            if found.values:
-                status = "time_limit" if found.outcome == "time_limit" else "heuristic"
-                return self._solution(self._polish(found), relaxed.bound, status)
-        return self._branch(relaxed.bound)
+        if self._is_lean and not self._settings.relax_and_fix:
+            return self._branch(relaxed.bound, None)
+        # What the relaxation settled is mostly right, and its bound may prove that good enough.
+        with self._backend.fixed(settled):
+            found = self._solve_integral()
+        if not found.values:
+            return self._branch(relaxed.bound, None)
+        best = self._polish(found)
+        status = "time_limit" if found.outcome == "time_limit" else "heuristic"
+        solution = self._solution(best, relaxed.bound, status)
+        if solution.status != "heuristic" or self._settings.relax_and_fix:
+            return solution
+        self._backend.start_from(best.values)
+        return self._branch(relaxed.bound, best)
 
-    def _branch(self, bound: float) -> Solution:
-        best: Attempt | None = None
+    def _branch(self, bound: float, best: Attempt | None) -> Solution:
         for _ in range(_MOST_TANGENT_ROUNDS):
             found = self._solve_integral()
             if best is not None and not found.values:
