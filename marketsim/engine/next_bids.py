@@ -1,0 +1,181 @@
+"""The bids for one coming gate, made by running the backtest up to it."""
+
+from collections.abc import Callable
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from marketsim.config.load import as_config, config_from_tables
+from marketsim.config.markets import MarketConfig
+from marketsim.config.moments import Rolling
+from marketsim.config.run import Config
+from marketsim.engine.clock import Phase, Tick
+from marketsim.engine.simulation import Simulation
+from marketsim.errors import InputError
+from marketsim.timeline import Timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def next_bids(
+    config: Config | str | Path,
+    day: date | str,
+    *,
+    market: str | None = None,
+    period: time | str | None = None,
+    from_initial: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> "pd.DataFrame":
+    """Every agent's bids at one gate for delivery on `day`, as rows of the `bids` table.
+
+    `market` names the gate, by default the first, and `period` is the local start of delivery at a
+    rolling one. Series need reach only as far as is published by then. Units are in the state that
+    a backtest from `start` leaves them in or, with `from_initial`, begin `day` as their `initial`
+    tables say. `attrs["warnings"]` lists what to know before submitting, such as a fallback.
+    """
+    config, day = as_config(config), _as_day(day)
+    if day < config.start and not from_initial:
+        raise InputError(
+            f"{config.path}: the day {day} is before start ({config.start}). Choose a later day, "
+            "or bid from the units' initial tables with --from-initial."
+        )
+    planned_end = config.end if day <= config.end else date.max
+    config = _over_days(config, day if from_initial else config.start, day)
+    chosen = _market_named(config, market)
+    first_period = _first_period(config.timeline, chosen, day, period)
+    now = chosen.gate_moment.instant(config.timeline, first_period)
+    config = _over_days(config, config.start, min(planned_end, _last_day_bid_for(config, day, now)))
+
+    together = [m.name for m in config.markets.values() if m.gate_moment == chosen.gate_moment]
+    sees_future = any(agent.sees_future for agent in config.agents)
+    simulation = Simulation(config, needed_by=None if sees_future else now)
+    _require_values_in_use(simulation, now)
+    _replay(simulation, Tick(now, Phase.GATE, list(config.markets).index(together[0])), progress)
+    return _bids_at(simulation, datetime.fromtimestamp(now, UTC), together)
+
+
+def _as_day(day: date | str) -> date:
+    try:
+        return date.fromisoformat(str(day))
+    except ValueError:
+        raise InputError(f'the day "{day}" is not a date. Write it as 2024-01-31.') from None
+
+
+def _over_days(config: Config, start: date, end: date) -> Config:
+    tables = {key: getattr(config, key) for key in Config.model_fields}
+    return config_from_tables(tables, config.path, {"start": start, "end": end})
+
+
+def _market_named(config: Config, name: str | None) -> MarketConfig:
+    if name is not None and name not in config.markets:
+        raise InputError(
+            f'{config.path}: "{name}" is not a market. '
+            f"The markets are: {', '.join(config.markets)}."
+        )
+    return config.markets[name or next(iter(config.markets))]
+
+
+def _first_period(
+    timeline: Timeline, market: MarketConfig, day: date, start: time | str | None
+) -> int:
+    periods = timeline.periods_of(day)
+    if not isinstance(market.gate_moment, Rolling):
+        if start is not None:
+            raise InputError(
+                f"{market.name} takes a whole day's bids at once ({market.gate}). "
+                "Leave out --period."
+            )
+        return periods.start
+    if start is None:
+        raise InputError(
+            f"{market.name} has a gate for each period ({market.gate}). Give the period's local "
+            "start, as in --period 14:00."
+        )
+    try:
+        wanted = time.fromisoformat(str(start))
+    except ValueError:
+        raise InputError(f'the period "{start}" is not a time. Write it as 14:00.') from None
+    found = {
+        period: local.isoformat(timespec="minutes").partition("T")[2]
+        for period in periods
+        if (local := timeline.local(timeline.instant(period))).time() == wanted.replace(tzinfo=None)
+        and wanted.utcoffset() in (None, local.utcoffset())
+    }
+    if not found:
+        raise InputError(
+            f"no {timeline.period_minutes}-minute period starts at {start} on {day} in "
+            f"{timeline.timezone}."
+        )
+    if len(found) > 1:
+        raise InputError(f"{start} occurs twice on {day}. Write {' or '.join(found.values())}.")
+    return next(iter(found))
+
+
+def _last_day_bid_for(config: Config, day: date, now: int) -> date:
+    """Gates for later days may have closed already, and their awards shape the plan."""
+    timeline = config.timeline
+    closed_until = max(m.gate_moment.passed_until(timeline, now) for m in config.markets.values())
+    return max(day, timeline.day_of(closed_until - 1))
+
+
+def _require_values_in_use(simulation: Simulation, now: int) -> None:
+    """The replay uses a period's activation and mean price a little before they are complete."""
+    config, timeline = simulation.config, simulation.config.timeline
+    for feed in simulation.feeds:
+        key, name = feed.origin.key, feed.origin.market
+        if name not in config.markets or key not in ("activation", "prices"):
+            continue
+        market = config.markets[name]
+        if key == "activation":
+            stop = timeline.period_at(now - 1) + 1
+        else:
+            at_gate = market.results_moment == market.gate_moment
+            stop = market.results_moment.passed_until(timeline, now - at_gate)
+        used = timeline.periods[: max(stop, 0)]
+        if (missing := np.isnan(feed.series.over(used))).any():
+            raise InputError(
+                f"{config.path}: markets.{name}.{key}: there is no value for "
+                f"{timeline.label(int(missing.argmax()))}, which the replay up to the gate needs "
+                "although that period is not over. Add your estimate of it."
+            )
+
+
+def _replay(
+    simulation: Simulation, until: Tick, progress: Callable[[int, int], None] | None
+) -> None:
+    timeline = simulation.config.timeline
+    days = (timeline.local(until.instant).date() - timeline.start).days
+
+    def forget_day(days_done: int) -> None:
+        for rows in simulation.recorder.tables.rows.values():
+            rows.clear()
+        if progress:
+            progress(days_done, days)
+
+    simulation.run(forget_day, until)
+
+
+def _bids_at(simulation: Simulation, now: datetime, markets: list[str]) -> "pd.DataFrame":
+    take = simulation.recorder.tables.take
+    bids, events, solves = (take(name).to_pandas() for name in ("bids", "events", "solves"))
+    at_gate = (bids["submitted_at"] == now) & bids["market"].isin(markets)
+    submitted: pd.DataFrame = bids[at_gate].reset_index(drop=True)
+    remarks = events[(events["occurred_at"] == now) & events["event"].isin(["fallback", "note"])]
+    cut_short = solves[(solves["solved_at"] == now) & (solves["status"] == "time_limit")]
+    submitted.attrs["warnings"] = [
+        *(
+            f"{agent.name} sees the future: its bids are a benchmark."
+            for agent in simulation.config.agents
+            if agent.sees_future
+        ),
+        *(
+            f"{row.agent}{' fell back' * (row.event == 'fallback')}: {row.detail}"
+            for row in remarks[remarks["market"].isin(markets)].itertuples()
+        ),
+        *(f"{name}: the time limit cut a solve short." for name in cut_short["agent"].unique()),
+        *(f"input: {note}" for note in simulation.feeds.notes),
+    ]
+    return submitted
