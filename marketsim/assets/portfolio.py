@@ -29,7 +29,9 @@ class Portfolio:
         steps = range(len(horizon.periods))
 
         def read(solution: Solution) -> list[Row]:
-            return [_merge(rows) for rows in zip(*(p.read(solution) for p in parts), strict=True)]
+            return [
+                merge_rows(rows) for rows in zip(*(p.read(solution) for p in parts), strict=True)
+            ]
 
         return Formulation(
             power_mw=[total(part.power_mw[t] for part in parts) for t in steps],
@@ -48,7 +50,7 @@ class Portfolio:
     def operate(self, states: States, setpoints: Row, period: int) -> Operation[States]:
         done = [plant.operate(state, setpoints, period) for plant, state in self._with(states)]
         return Operation(
-            _merge([part.dispatch for part in done]),
+            merge_rows([part.dispatch for part in done]),
             [cost for part in done for cost in part.costs],
             tuple(part.state for part in done),
         )
@@ -81,7 +83,7 @@ class Portfolio:
         return zip(self.plants, states, strict=True)
 
 
-def _merge(rows: Sequence[Row]) -> Row:
+def merge_rows(rows: Sequence[Row]) -> Row:
     return {unit: dispatch for row in rows for unit, dispatch in row.items()}
 
 

@@ -1,11 +1,11 @@
 """A portfolio's best plan, given what it has sold and the prices at which it can still trade."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from marketsim.assets.plant import Formulation, Horizon, Row
-from marketsim.assets.portfolio import Portfolio, States, power_of, reserve_of
+from marketsim.assets.portfolio import Portfolio, States, merge_rows, power_of, reserve_of
 from marketsim.config.markets import MarketRules
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model, Solution
@@ -191,6 +191,47 @@ def _is_limited(terms: Terms, t: int) -> bool:
 
 
 def self_schedule(solver: Solver, problem: Problem, purpose: str) -> Plan:
+    """Plants that nothing ties together are solved apart, so time grows only with their number."""
+    if len(problem.portfolio.plants) == 1 or _ties_plants_together(problem):
+        return _solve_whole(solver, problem, purpose)
+    plans = [_solve_whole(solver, part, purpose) for part in _by_plant(problem)]
+    objective = sum(plan.objective for plan in plans)
+    return Plan(
+        problem.horizon.periods,
+        problem.states,
+        [merge_rows(rows) for rows in zip(*(plan.rows for plan in plans), strict=True)],
+        {
+            market: [sum(mw) for mw in zip(*(p.trades_mw[market] for p in plans), strict=True)]
+            for market in plans[0].trades_mw
+        },
+        objective,
+        sum(plan.gap * max(abs(plan.objective), 1.0) for plan in plans) / max(abs(objective), 1.0),
+    )
+
+
+def _ties_plants_together(problem: Problem) -> bool:
+    """A position to meet, a limit on volume, or a price that volume moves."""
+    for t in range(len(problem.horizon.periods)):
+        traded = [terms for terms in problem.terms if terms.prices[t] is not None]
+        if (
+            sum(terms.market.kind == "energy" for terms in traded) != 1
+            or any(terms.revenue or _is_limited(terms, t) for terms in traded)
+            or any(each.fixed_mw[t] for each in problem.terms if each.market.kind == "reserve")
+        ):
+            return True
+    return False
+
+
+def _by_plant(problem: Problem) -> Iterator[Problem]:
+    """The first plant's problem carries what the portfolio has already sold."""
+    nothing = [0.0] * len(problem.horizon.periods)
+    for plant, state in zip(problem.portfolio.plants, problem.states, strict=True):
+        yield replace(problem, portfolio=Portfolio([plant]), states=(state,))
+        unsold = [replace(terms, fixed_mw=nothing) for terms in problem.terms]
+        problem = replace(problem, terms=unsold, contract_mw=nothing)
+
+
+def _solve_whole(solver: Solver, problem: Problem, purpose: str) -> Plan:
     model = Model()
     schedule = SelfSchedule(model, problem)
     return schedule.read(solver.maximise(model, schedule.profit - schedule.tie_breaker, purpose))

@@ -62,3 +62,22 @@ def test_an_infeasible_schedule_names_the_agent_the_day_and_the_likely_cause():
     settings = config({"day_ahead": {"prices": 60, "volume_cap_mw": 10}}, agent(gas))
     with pytest.raises(SolveError, match=r'agent "plant".*2025-06-02.*limits of market day_ahead'):
         marketsim.schedule(settings)
+
+
+def test_independent_units_solved_apart_give_the_plan_of_one_joint_solve():
+    prices = (55 + 20 * np.sin(np.arange(24) / 2)).round(2).tolist()
+    units = [
+        unit(name=str(n), cost_blocks=[[100, 45 + 5 * n]], min_up_h=4, reserve_limits_mw={"up": 9})
+        for n in range(3)
+    ]
+    producer = agent(*units, contracts=[{"name": "mill", "quantity_mw": 70, "prices": 50}])
+    reserve = {"kind": "reserve", "gate": "D-1 12:00", "prices": 6}
+    apart, joint = (
+        marketsim.schedule(
+            config({"day_ahead": {"prices": prices, **tie}, "up": reserve}, producer)
+        )
+        for tie in ({}, {"max_bid_mw": 1000})
+    )
+    assert (len(apart.table("solves")), len(joint.table("solves"))) == (3, 1)
+    assert apart.objective == pytest.approx(joint.objective)
+    assert apart.summary["plant"]["accounts"] == pytest.approx(joint.summary["plant"]["accounts"])

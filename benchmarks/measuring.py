@@ -1,0 +1,71 @@
+"""Runs a command in a process of its own, for its wall time and peak memory."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+class Measured(NamedTuple):
+    seconds: float
+    peak_mb: float
+    output: str
+
+    @property
+    def json(self) -> dict:
+        return json.loads(self.output)
+
+    @property
+    def profit(self) -> float:
+        return sum(agent["profit"] for agent in self.json["agents"].values())
+
+
+def python(*arguments: object) -> Measured:
+    began = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(
+            [sys.executable, *map(str, arguments)], stdout=output, stderr=errors
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - began, status
+        output.seek(0)
+        errors.seek(0)
+        if status:
+            raise RuntimeError(
+                f"{arguments} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}"
+            )
+        # Linux counts in kilobytes, macOS in bytes.
+        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        return Measured(seconds, peak_mb, output.read())
+
+
+def marketsim(*arguments: object) -> Measured:
+    return python("-m", "marketsim", *arguments)
+
+
+def audited_backtest(config: Path, *arguments: object) -> Measured:
+    """The audit has to pass, and is not part of the time."""
+    with tempfile.TemporaryDirectory() as out:
+        measured = marketsim("run", config, "--out", out, "--json", *arguments)
+        marketsim("audit", out)
+    return measured
+
+
+def parse_arguments(description: str, rows: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("rows", nargs="*", help=f"default: all of {', '.join(rows)}")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="real data")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.rows) - set(rows):
+        parser.error(f"unknown rows: {', '.join(sorted(unknown))}")
+    if not (arguments.shared / "cases").is_dir():
+        parser.error(f"{arguments.shared} does not hold the real prices and cases")
+    arguments.rows = arguments.rows or rows
+    return arguments
