@@ -66,7 +66,7 @@ class Monitor:
             figures |= place_in_step(left, quota_mw, cleared.price)
         if (costs := self._cost_bids.pop((agent, period), None)) is not None:
             at_cost = self._exchange.outcome_of({**outcome.book, agent: costs}, market, period)
-            figures["competitive_price"] = at_cost.cleared.price
+            figures["competitive_price_per_mwh"] = at_cost.cleared.price
             figures["markup_per_mwh"] = cleared.price - at_cost.cleared.price
         return figures
 

@@ -18,12 +18,12 @@ def place_in_step(curve: QuotaCurve, quota_mw: float, price: float) -> dict[str,
         if step_price == price:
             from_mw = max(from_mw, min(quota_mw, 0.0))
             if up_to_mw == np.inf:
-                return {"step_position": 0.0}
+                return {"step_used_share": 0.0}
             room_mw = max(0.0, up_to_mw - quota_mw)
             width_mw = up_to_mw - from_mw
             position = max(0.0, 1 - room_mw / width_mw) if width_mw > 0 else 1.0
-            return {"step_position": position, "step_room_mw": room_mw}
-    return {"step_position": 1.0, "step_room_mw": 0.0}
+            return {"step_used_share": position, "step_room_mw": room_mw}
+    return {"step_used_share": 1.0, "step_room_mw": 0.0}
 
 
 def correlation(first: Sequence[float], second: Sequence[float]) -> float | None:

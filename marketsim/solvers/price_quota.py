@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from marketsim.data.quota import EDGE_MARGIN_MW, QuotaCurve
+from marketsim.data.quota import EDGE_MARGIN_MW, EDGE_TOLERANCE_MW, QuotaCurve
 from marketsim.solvers.linear import Expr, total
 from marketsim.solvers.model import Model
 from marketsim.solvers.self_schedule import Terms
@@ -22,8 +22,10 @@ class QuotaRevenue:
         """The quota lies in exactly one step, and all of it is paid that step's price."""
         steps = self.steps(t)
         if len(steps) == 1:
-            model.require(mw <= steps[0][1])
-            return steps[0][2] * mw
+            low, high, price = steps[0]
+            model.require(mw >= low)
+            model.require(mw <= high)
+            return price * mw
         # Branching on "at least this far" halves the curve; on "this step" it removes only one.
         reaches: list[Expr] = [1.0, *(model.binary() for _ in steps[1:]), 0.0]
         quota, income = [], []
@@ -36,6 +38,16 @@ class QuotaRevenue:
             income.append(price * quota[-1])
         model.equate(total(quota), mw)
         return total(income)
+
+    def kept_to_steps_of(self, quotas_mw: Sequence[float]) -> "QuotaRevenue":
+        """The same income, with each period held to the step that its quota lies in."""
+        curves, reach_mw = [], []
+        for t, mw in enumerate(quotas_mw):
+            steps = self.steps(t)
+            low, high, price = next((s for s in steps if mw <= s[1] + EDGE_TOLERANCE_MW), steps[-1])
+            curves.append(QuotaCurve((high,), (price,)))
+            reach_mw.append((low, high))
+        return QuotaRevenue(curves, reach_mw)
 
     def steps(self, t: int) -> list[tuple[float, float, float]]:
         """The steps that the trade could end in, as (from MW, up to MW, price)."""

@@ -175,7 +175,8 @@ def _outside_orders(books: Books, market: Table) -> dict[str, tuple[Floats, Floa
     name = market["name"]
     orders: dict[str, tuple[Floats, Floats]] = {}
     if (demand := books.series(market, "demand_mw", market=name)) is not None:
-        orders["demand"] = -demand, np.where(demand > 0, market["price_cap"], market["price_floor"])
+        any_price = np.where(demand > 0, float(market["price_cap"]), float(market["price_floor"]))
+        orders["demand"] = -demand, any_price
     for side, listed in ((1, market["offers"]), (-1, market["demand_bids"])):
         for order in listed:
             mw, limit = (

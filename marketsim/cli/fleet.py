@@ -1,0 +1,47 @@
+"""`marketsim import-fleet`: a pglib-uc case as a config."""
+
+import shlex
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from marketsim.cli.shared import AsJson, print_json, print_table
+from marketsim.errors import InputError
+
+
+def import_fleet(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A pglib-uc JSON file.")],
+    out: Annotated[Path, typer.Option(metavar="CONFIG", help="The new TOML config.")],
+    agents: Annotated[int, typer.Option(metavar="N", help="How many share the units.")] = 1,
+    start: Annotated[
+        str | None, typer.Option(metavar="DAY", help="First day, if the file's name has none.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a config with a pglib-uc fleet, and auctions for its demand and reserve."""
+    from marketsim.data import fleet
+
+    try:
+        first_day = None if start is None else date.fromisoformat(start)
+    except ValueError:
+        raise InputError(f'--start: "{start}" is not a day. Write it as 2024-01-31.') from None
+    config = fleet.import_fleet(file, out, agents=agents, start=first_day)
+    shares = {
+        agent.name: {
+            "units": len(agent.units),
+            "capacity_mw": sum(dict(unit)["max_mw"] for unit in agent.units),
+        }
+        for agent in config.agents
+    }
+    if as_json:
+        print_json({"config": out, "start": config.start, "end": config.end, "agents": shares})
+        return
+    rows = [[name, str(s["units"]), f"{s['capacity_mw']:,.0f}"] for name, s in shares.items()]
+    print_table([["", "units", "MW"], *rows])
+    command = shlex.join(["marketsim", "run", str(out)])
+    print(f"\nWrote {out}, for {config.start} to {config.end}. Next:\n  {command}")
+
+
+COMMANDS = [import_fleet]
