@@ -80,6 +80,9 @@ class Horizon:
     strict: bool = False
     """In `marketsim schedule`, a target that cannot be met is an error. In a backtest a plant
     must always have a feasible plan, so it may miss such targets at a cost."""
+    lookahead_periods: int = 0
+    """How many of the last periods only look ahead. They are planned again before delivery, so a
+    plant may model them roughly."""
 
 
 @dataclass

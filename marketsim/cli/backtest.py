@@ -112,7 +112,7 @@ def _print_summary(summary: Mapping[str, Mapping[str, Any]]) -> None:
         rows.append([label, *(format(totals[key], form) for totals in agents)])
     print_table(rows)
     for name, totals in summary.items():
-        if totals["sees_future"]:
+        if totals["sees_future"] and "settled_profit" not in totals:
             print(f"{name} sees the future: its profit is a benchmark, not an attainable result.")
         if totals["solves_cut_short"]:
             print(f"{name}: the time limit cut {totals['solves_cut_short']} solves short.")

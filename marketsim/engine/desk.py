@@ -34,6 +34,11 @@ class Desk:
     def energy_markets(self) -> list[str]:
         return [name for name, market in self.markets.items() if market.kind == "energy"]
 
+    def periods_after_day(self, periods: range, period: int) -> int:
+        """How many of `periods` lie past the day of `period`."""
+        timeline = self.timeline
+        return max(0, periods.stop - timeline.periods_of(timeline.day_of(period)).stop)
+
     def contract_mw(self, periods: range) -> list[float]:
         quantities = [
             self.inputs.over(f"contract:{name}", "quantity_mw", periods) for name in self.contracts

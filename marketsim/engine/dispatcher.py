@@ -202,11 +202,12 @@ class Dispatcher:
                 _INTENDED if period < positions.intended_until or owed_mw or reserve_sold else 0.0
             )
 
+        last_bid = max(self.next_period + 1, *positions.closed_until.values()) - 1
         cost = desk.solver.settings.deviation_cost_per_mwh
         return Problem(
             desk.portfolio,
             self.states,
-            Horizon(periods),
+            Horizon(periods, lookahead_periods=desk.periods_after_day(periods, last_bid)),
             desk.timeline.hours,
             [
                 Terms(market, [self._required_mw(name, p) for p in periods], [None] * len(periods))

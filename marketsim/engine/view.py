@@ -221,10 +221,11 @@ class View:
             cost * (period < closed_until or any(each.prices[t] is not None for each in energy))
             for t, period in enumerate(periods)
         ]
+        last_bid = max(self.periods.stop, *self._positions.closed_until.values()) - 1
         return Problem(
             self.portfolio,
             self.states,
-            Horizon(periods, self._strict),
+            Horizon(periods, self._strict, self._desk.periods_after_day(periods, last_bid)),
             self.timeline.hours,
             terms,
             desk.contract_mw(periods),

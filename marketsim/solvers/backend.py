@@ -97,7 +97,7 @@ class Backend:
             self._columns[column].ub = self._model.upper[column]
 
     def solve(self, *, integral: bool, seconds: float, lean: bool = False) -> Attempt:
-        """With `lean`, HiGHS goes straight to branching, and gives up after a few nodes."""
+        """With `lean`, HiGHS skips its costlier steps, and gives up after a few nodes."""
         if integral != self._integral:
             for column in self._model.binaries:
                 self._columns[column].var_type = mip.INTEGER if integral else mip.CONTINUOUS
@@ -128,7 +128,9 @@ class Backend:
 
     def _set_effort(self, lean: bool) -> None:
         highs = self._mip.solver
-        highs._set_string_option_value("presolve", "off" if lean else "choose")
+        # Branching without presolve is faster, but HiGHS 1.15 then calls some wrong answers optimal.
+        presolves = self._integral or not lean
+        highs._set_string_option_value("presolve", "choose" if presolves else "off")
         highs._set_int_option_value("mip_max_nodes", _LEAN_NODES if lean else mip.INT_MAX)
         for option in _COSTLY_OPTIONS:
             highs._set_bool_option_value(option, not lean)

@@ -2,8 +2,10 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from marketsim.config.solver import SolverSettings
@@ -61,6 +63,11 @@ class Solver:
         settings = self.settings.model_copy(
             update={key: value for key, value in changes.items() if value is not None}
         )
+        search = partial(solve_model, model, total([objective]), settings, sub_searches)
+        return self.logged(model, purpose, search)
+
+    def logged(self, model: Model, purpose: str, search: Callable[[], Solution]) -> Solution:
+        """Run any search for a model's solution as one row of the `solves` table."""
         began = time.perf_counter()
 
         def record(status: str, gap: float | None = None, objective: float | None = None) -> None:
@@ -69,7 +76,7 @@ class Solver:
             self._records.append(SolveRecord(purpose, status, gap, objective, seconds, *size))
 
         try:
-            solution = _solve(model, total([objective]), settings, sub_searches)
+            solution = search()
         except SolveError as error:
             record("no_solution" if isinstance(error, SolveTimeoutError) else "infeasible")
             raise type(error)(f"{purpose}: {error}") from None
@@ -81,7 +88,7 @@ class Solver:
         return records
 
 
-def _solve(
+def solve_model(
     model: Model, objective: Linear, settings: SolverSettings, sub_searches: bool = True
 ) -> Solution:
     if model.contradicted:
