@@ -32,7 +32,7 @@ class MeanVariance(Forecast):
     """Sells the plan that is best for its taste in risk, whatever the prices turn out to be."""
 
     class Options(Settings):
-        beta: NonNegative = 1e-7
+        beta: NonNegative = 1e-6
         smoothing: Annotated[Positive, Field(lt=1)] = 0.98
         covariance_days: Annotated[StrictInt, Field(ge=MIN_ERROR_DAYS, le=366)] = 24
         covariance: tuple[tuple[Number, ...], ...] | None = None
