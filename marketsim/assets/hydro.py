@@ -40,6 +40,7 @@ class Conditions(NamedTuple):
 class Curve(NamedTuple):
     """Output against discharge, while the reservoir holds from `from_hm3` to `to_hm3`."""
 
+    level: int
     from_hm3: float
     to_hm3: float
     discharge: tuple[float, ...]
@@ -79,8 +80,8 @@ class Station:
         """The volume that 1 m3/s carries in one period."""
         edges = [self.min_hm3, *settings.curve_thresholds_hm3, self.max_hm3]
         self.curves = [
-            Curve(low, high, settings.discharge_m3_per_s, power_mw)
-            for (low, high), power_mw in zip(pairwise(edges), settings.power_mw, strict=True)
+            Curve(level, edges[level], edges[level + 1], settings.discharge_m3_per_s, power_mw)
+            for level, power_mw in enumerate(settings.power_mw)
         ]
         self.max_mw = self.curves[-1].power_mw[-1]
         self.full_discharge_hm3 = settings.discharge_m3_per_s[-1] * self.hm3_per_flow
@@ -100,8 +101,9 @@ class Station:
             if (limit := settings.reserve_limits_mw.get(market, 0.0))
         }
 
-    def curve_at(self, content_hm3: float) -> int:
-        return bisect_right(self.settings.curve_thresholds_hm3, content_hm3 + WATER_TOLERANCE_HM3)
+    def curve_at(self, content_hm3: float) -> Curve:
+        thresholds = self.settings.curve_thresholds_hm3
+        return self.curves[bisect_right(thresholds, content_hm3 + WATER_TOLERANCE_HM3)]
 
     def initial_state(self) -> StationState:
         initial = self.settings.initial

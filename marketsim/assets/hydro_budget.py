@@ -31,7 +31,7 @@ class EnergyLimitedSettings(ThermalSettings):
         if not isinstance(table, dict) or table.get("cost_blocks"):
             return table
         max_mw = table.get("max_mw")
-        is_valid = type(max_mw) in (int, float) and 0 < max_mw < float("inf")
+        is_valid = isinstance(max_mw, int | float) and 0 < max_mw < float("inf")
         return {**table, "cost_blocks": [(max_mw, 0.0)]} if is_valid else table
 
     @model_validator(mode="after")

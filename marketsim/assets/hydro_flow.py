@@ -44,9 +44,8 @@ def _run(
     On a threshold either curve applies, so the planned one is tried first.
     """
     usable = (water_hm3 - station.min_hm3 + WATER_TOLERANCE_HM3) / station.hm3_per_flow
-    levels = (int(setpoint.details[CURVE]), *reversed(range(len(station.curves))))
-    for level in levels if setpoint.on and available_mw > 0 else ():
-        curve = station.curves[level]
+    curves = (station.curves[int(setpoint.details[CURVE])], *reversed(station.curves))
+    for curve in curves if setpoint.on and available_mw > 0 else ():
         if curve.power_mw[0] > available_mw or curve.discharge[0] > usable:
             continue
         power_mw = max(curve.power_mw[0], min(setpoint.power_mw, available_mw, curve.power_mw[-1]))
@@ -60,11 +59,11 @@ def _run(
             rise_mw = min(available_mw, curve.power_mw[-1]) - power_mw
             fall_mw = power_mw - curve.power_mw[0]
             held = _held(river, station, setpoint, True, details[CONTENT], rise_mw, fall_mw)
-            return Dispatch(True, power_mw, held, details | {CURVE: level})
+            return Dispatch(True, power_mw, held, details | {CURVE: curve.level})
     details = _balance(station, setpoint, water_hm3, 0.0)
     rise_mw = standby_mw(station, available_mw)
     held = _held(river, station, setpoint, False, details[CONTENT], rise_mw, 0.0)
-    return Dispatch(False, 0.0, held, details | {CURVE: station.curve_at(details[CONTENT])})
+    return Dispatch(False, 0.0, held, details | {CURVE: station.curve_at(details[CONTENT]).level})
 
 
 def standby_mw(station: Station, available_mw: float) -> float:

@@ -149,7 +149,7 @@ class _SteadyRiver:
         }
         self._worthwhile = {
             station.name: _worthwhile_discharges(
-                station.curves[station.curve_at(state.stations[station.name].content_hm3)],
+                station.curve_at(state.stations[station.name].content_hm3),
                 _release_value(river, station, period),
             )
             for station in river.stations
@@ -173,7 +173,7 @@ class _SteadyRiver:
             paying = max((q for least, q in self._worthwhile[name] if least <= price), default=0.0)
             wanted = spare if self._releases_all_spare[name] else min(spare, max(paying, overflow))
             left_hm3 = water_hm3 - min(wanted, station.curves[0].discharge[-1]) * hm3_per_flow
-            curve = station.curves[station.curve_at(min(content_hm3, left_hm3))]
+            curve = station.curve_at(min(content_hm3, left_hm3))
             discharge = output[name] = 0.0
             if wanted >= curve.discharge[0] and most_mw >= curve.power_mw[0]:
                 output[name] = min(most_mw, curve.power_at(wanted))

@@ -1,5 +1,7 @@
 """The contents that each reservoir could reach. A curve out of reach needs no binary."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -18,37 +20,35 @@ def reach_of(
     river: River,
     state: RiverState,
     conditions: Sequence[Mapping[str, Conditions]],
-    *,
-    keeps_targets: bool,
+    due: Sequence[int],
 ) -> dict[str, Reach]:
-    """With `keeps_targets`, every reservoir ends as near to its final content as it can.
+    """After each period in `due`, which ends with the last, reservoirs hold their final contents.
 
-    Otherwise a reservoir may fall as fast as its turbines could draw it down, and no faster.
+    One that cannot holds as much as it can. With nothing due, a reservoir may fall as fast as its
+    turbines could draw it down, and no faster.
     """
     reach: dict[str, Reach] = {}
     # The most that each station could have passed on to the next, by the end of each period.
     passed_on: dict[str, list[float]] = {}
+    periods = range(len(conditions))
     for station in river.stations:
         before = state.stations[station.name]
         natural = list(accumulate(row[station.name].inflow_hm3 for row in conditions))
-        tributaries = [passed_on[other.name] for other in river.upstream[station.name]]
-        most = [
-            before.content_hm3 + sum(parts) for parts in zip(natural, *tributaries, strict=False)
+        from_upstream = [
+            sum(passed_on[other.name][t] for other in river.upstream[station.name]) for t in periods
         ]
+        most = [before.content_hm3 + natural[t] + from_upstream[t] for t in periods]
         highest = [min(station.max_hm3, hm3) for hm3 in most]
         floor = min(station.min_hm3, before.content_hm3)
-        lowest = [floor] * len(most)
-        if not keeps_targets:
-            lowest = [
-                max(floor, before.content_hm3 - (t + 1) * station.full_discharge_hm3)
-                for t in range(len(most))
-            ]
-        released = [hm3 - low for hm3, low in zip(most, lowest, strict=True)]
-        if keeps_targets and station.target_hm3 is not None:
-            final = min(station.target_hm3, highest[-1])
-            released = [min(hm3, most[-1] - final) for hm3 in released]
-            from_upstream = most[-1] - before.content_hm3 - natural[-1]
-            lowest = [max(floor, final - from_upstream - natural[-1] + hm3) for hm3 in natural]
+        drawdown = math.inf if due else station.full_discharge_hm3
+        lowest = [max(floor, before.content_hm3 - (t + 1) * drawdown) for t in periods]
+        released = [most[t] - lowest[t] for t in periods]
+        if due and station.target_hm3 is not None:
+            for t in periods:
+                end = due[bisect_left(due, t)]
+                final = min(station.target_hm3, highest[end])
+                released[t] = min(released[t], most[end] - final)
+                lowest[t] = max(floor, final - from_upstream[end] - natural[end] + natural[t])
         in_transit = sum(before.in_transit_hm3)
         passed_on[station.name] = [
             *accumulate(before.in_transit_hm3),
@@ -60,7 +60,7 @@ def reach_of(
 
 def check_targets(river: River, periods: range, state: RiverState, names: set[str]) -> None:
     """Raise `ValueError` if one of the named stations cannot end on its final content."""
-    reach = reach_of(river, state, river.conditions(periods), keeps_targets=True)
+    reach = reach_of(river, state, river.conditions(periods), [len(periods) - 1])
     for station in river.stations:
         target, most = station.target_hm3, reach[station.name].highest_hm3[-1]
         if station.name in names and target is not None and target > most + WATER_TOLERANCE_HM3:

@@ -1,11 +1,11 @@
 """A cascade of reservoirs (Conejo et al. 2002): water balance, start-ups and what is left."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from marketsim.assets.hydro import CONTENT, CURVE, SPILL, Conditions, River, RiverState, Station
+from marketsim.assets.hydro import CONTENT, CURVE, SPILL, Curve, River, RiverState, Station
 from marketsim.assets.hydro_flow import flow
-from marketsim.assets.hydro_reach import Reach, reach_of
+from marketsim.assets.hydro_reach import reach_of
 from marketsim.assets.plant import Dispatch, Formulation, Horizon, Row
 from marketsim.solvers.hydro_turbines import (
     Turbines,
@@ -27,23 +27,19 @@ class _StationPlan:
     """What reaches the next reservoir in each period, running on past the horizon's end."""
     content_hm3: list[Linear] = field(default_factory=list)
     turbines: list[Turbines] = field(default_factory=list)
+    borrowed_hm3: Expr = 0.0
+    """By how much it and all stations upstream miss their final contents, together."""
 
 
 def formulate_river(model: Model, river: River, state: RiverState, horizon: Horizon) -> Formulation:
-    conditions = river.conditions(horizon.periods)
-    reach = reach_of(river, state, conditions, keeps_targets=horizon.strict)
-    on_target = reach_of(river, state, conditions, keeps_targets=True)
-    plans: dict[str, _StationPlan] = {}
+    cascade = _Cascade(model, river, state, horizon)
     costs: list[Expr] = []
     for station in river.stations:
-        name = station.name
-        plan = plans[name] = _route_water(
-            model, river, station, state, conditions, reach[name], plans
-        )
-        costs.append(_startup_cost(model, station, state.stations[name].on, plan))
-        costs.append(_meet_target(model, river, station, horizon, plan, on_target[name]))
-        costs.append(-_gain_in_store(river, station, state, horizon, plan))
-
+        cascade.balance_water(station)
+        costs.append(cascade.startup_cost(station))
+        costs.append(river.shortfall_cost(station) * cascade.meet_target(station))
+        costs.append(-cascade.gain_in_store(station))
+    plans = cascade.plans
     by_period = list(zip(*(plan.turbines for plan in plans.values()), strict=True))
     markets = dict.fromkeys(m for station in river.stations for m in station.reserve_limits_mw)
     return Formulation(
@@ -53,128 +49,147 @@ def formulate_river(model: Model, river: River, state: RiverState, horizon: Hori
             for market in markets
         },
         cost=total(costs),
-        read=lambda solution: _read(river, state, conditions, plans, solution),
+        read=cascade.read,
         commitment={name: [each.is_on for each in plan.turbines] for name, plan in plans.items()},
     )
 
 
-def _route_water(
-    model: Model,
-    river: River,
-    station: Station,
-    state: RiverState,
-    conditions: Sequence[Mapping[str, Conditions]],
-    reach: Reach,
-    plans: Mapping[str, _StationPlan],
-) -> _StationPlan:
-    """Content rises by inflow and by what was released upstream, and falls by its own release."""
-    before, stretches = state.stations[station.name], concave_stretches(station)
-    plan = _StationPlan(list(before.in_transit_hm3))
-    previous: Expr = before.content_hm3
-    floor_hm3 = min(station.min_hm3, before.content_hm3)
-    for t, (low, high) in enumerate(zip(*reach, strict=True)):
-        inflow_hm3, available_mw = conditions[t][station.name]
-        levels = [
-            level
-            for level, curve in enumerate(station.curves)
-            if (curve.from_hm3 <= high or not level) and low <= curve.to_hm3
-        ]
-        turbines = run_turbines(model, station, stretches, levels, available_mw)
-        content, release = model.variable(low, high), model.variable()
-        model.require(release >= station.hm3_per_flow * turbines.discharge)
-        arrivals = total(plans[other.name].outflow_hm3[t] for other in river.upstream[station.name])
-        model.equate(content, previous + inflow_hm3 + arrivals - release)
-        tie_curve_to_content(model, station, turbines, content, low, high)
-        if station.reserve_limits_mw:
-            hold_reserves(model, river, station, turbines, content - floor_hm3, available_mw)
-        plan.outflow_hm3.append(release)
-        plan.content_hm3.append(content)
-        plan.turbines.append(turbines)
-        previous = content
-    return plan
+class _Cascade:
+    """A river inside a model. Its stations are added from the source down."""
 
+    def __init__(self, model: Model, river: River, state: RiverState, horizon: Horizon) -> None:
+        self.model, self.river, self.state, self.horizon = model, river, state, horizon
+        self.conditions = river.conditions(horizon.periods)
+        days = [river.site.timeline.day_of(period) for period in horizon.periods]
+        midnights = [t for t, (day, following) in enumerate(pairwise(days)) if day != following]
+        self.due = [*([] if horizon.strict else midnights), len(days) - 1]
+        """The periods after which final contents are due."""
+        self.on_target = self.reach = reach_of(river, state, self.conditions, self.due)
+        if not horizon.strict:
+            self.reach = reach_of(river, state, self.conditions, ())
+        self.plans: dict[str, _StationPlan] = {}
 
-def _startup_cost(model: Model, station: Station, was_on: bool, plan: _StationPlan) -> Expr:
-    if not station.settings.startup_cost:
-        return 0.0
-    starts = [model.variable(0.0, 1.0) for _ in plan.turbines]
-    before: Expr = float(was_on)
-    for start, turbines in zip(starts, plan.turbines, strict=True):
-        model.require(start >= turbines.is_on - before)
-        before = turbines.is_on
-    return station.settings.startup_cost * total(starts)
+    def balance_water(self, station: Station) -> None:
+        """Content rises by inflow and by releases upstream, and falls by its own release."""
+        model, before = self.model, self.state.stations[station.name]
+        upstream = [self.plans[other.name] for other in self.river.upstream[station.name]]
+        plan = self.plans[station.name] = _StationPlan(list(before.in_transit_hm3))
+        previous: Expr = before.content_hm3
+        floor_hm3 = min(station.min_hm3, before.content_hm3)
+        for t, (low, high) in enumerate(zip(*self.reach[station.name], strict=True)):
+            inflow_hm3, available_mw = self.conditions[t][station.name]
+            turbines = run_turbines(model, *self._curves(station, t, low, high), available_mw)
+            content, release = model.variable(low, high), model.variable()
+            model.require(release >= station.hm3_per_flow * turbines.discharge)
+            arrivals = total(other.outflow_hm3[t] for other in upstream)
+            model.equate(content, previous + inflow_hm3 + arrivals - release)
+            tie_curve_to_content(model, turbines, content, low, high)
+            if station.reserve_limits_mw:
+                spare_hm3 = content - floor_hm3
+                hold_reserves(model, self.river, station, turbines, spare_hm3, available_mw)
+            plan.outflow_hm3.append(release)
+            plan.content_hm3.append(content)
+            plan.turbines.append(turbines)
+            previous = content
 
+    def _curves(
+        self, station: Station, t: int, low: float, high: float
+    ) -> tuple[list[Curve], list[range]]:
+        """The curves within reach, and their concave stretches.
 
-def _meet_target(
-    model: Model, river: River, station: Station, horizon: Horizon, plan: _StationPlan, reach: Reach
-) -> Expr:
-    """The final content is due when the horizon ends, and when the run does.
+        Looking ahead, the concave envelope of the likeliest curve stands for them all.
+        """
+        if t < len(self.conditions) - self.horizon.lookahead_periods:
+            return [
+                curve
+                for curve in station.curves
+                if (curve.from_hm3 <= high or not curve.level) and low <= curve.to_hm3
+            ], concave_stretches(station)
+        likely_hm3 = station.target_hm3 or self.state.stations[station.name].content_hm3
+        curve = station.curve_at(min(likely_hm3, high))
+        curve = curve._replace(from_hm3=station.min_hm3, to_hm3=station.max_hm3)
+        return [curve], [range(len(curve.discharge))]
 
-    A backtest may end above it, and pays for any shortfall that it could have avoided.
-    """
-    if station.target_hm3 is None:
-        return 0.0
-    last, last_of_run = horizon.periods[-1], river.site.timeline.periods[-1]
-    costs = []
-    for period in sorted({last, last_of_run if last_of_run in horizon.periods else last}):
-        t = period - horizon.periods.start
-        due_hm3 = min(station.target_hm3, reach.highest_hm3[t])
-        if horizon.strict:
-            model.equate(plan.content_hm3[t], due_hm3)
-        else:
-            shortfall = model.variable()
-            model.require(plan.content_hm3[t] + shortfall >= due_hm3)
-            costs.append(river.shortfall_cost(station) * shortfall)
-    return total(costs)
+    def startup_cost(self, station: Station) -> Expr:
+        if not station.settings.startup_cost:
+            return 0.0
+        was_on: Expr = float(self.state.stations[station.name].on)
+        starts = []
+        for turbines in self.plans[station.name].turbines:
+            starts.append(self.model.variable(0.0, 1.0))
+            self.model.require(starts[-1] >= turbines.is_on - was_on)
+            was_on = turbines.is_on
+        return station.settings.startup_cost * total(starts)
 
+    def meet_target(self, station: Station) -> Expr:
+        """Returns the shortfall that a backtest could have avoided. It may also keep a surplus."""
+        plan, shortfalls = self.plans[station.name], []
+        if station.target_hm3 is not None:
+            for t in self.due:
+                due_hm3 = min(station.target_hm3, self.on_target[station.name].highest_hm3[t])
+                if self.horizon.strict:
+                    self.model.equate(plan.content_hm3[t], due_hm3)
+                else:
+                    shortfalls.append(self.model.variable())
+                    self.model.require(plan.content_hm3[t] + shortfalls[-1] >= due_hm3)
+        if not self.horizon.strict:
+            self._charge_curves_to_targets(station, total(shortfalls))
+        return total(shortfalls)
 
-def _gain_in_store(
-    river: River, station: Station, state: RiverState, horizon: Horizon, plan: _StationPlan
-) -> Expr:
-    """The change in the value of its water. What is in transit counts where it will arrive.
+    def _charge_curves_to_targets(self, station: Station, shortfall: Linear) -> None:
+        """A content beyond the reach of plans that keep the targets takes borrowed water.
 
-    The whole value would swamp the objective, and with it the meaning of a relative gap.
-    """
-    before, last = state.stations[station.name], horizon.periods[-1]
-    stored = plan.content_hm3[-1] - before.content_hm3
-    in_transit = total(plan.outflow_hm3[len(horizon.periods) :]) - sum(before.in_transit_hm3)
-    gain = river.water_value(station.name, last) * stored
-    gain += river.water_value(station.downstream, last) * in_transit
-    if horizon.strict:
-        return gain
-    kept = total(content - before.content_hm3 for content in plan.content_hm3)
-    return gain + _THRIFT * river.mwh_per_hm3[station.name] * river.site.timeline.hours * kept
+        This excludes no plan. It keeps the relaxation as tight as it is when targets are firm.
+        """
+        name, plan = station.name, self.plans[station.name]
+        upstream = total(self.plans[other.name].borrowed_hm3 for other in self.river.upstream[name])
+        plan.borrowed_hm3 = upstream + shortfall
+        for t, (low, high) in enumerate(zip(*self.on_target[name], strict=True)):
+            chosen = plan.turbines[t].on_curve
+            above = total(max(0.0, curve.from_hm3 - low) * runs for curve, runs in chosen)
+            if above.terms and low > self.reach[name].lowest_hm3[t]:
+                self.model.require(plan.content_hm3[t] + plan.borrowed_hm3 >= low + above)
+            beyond = total(max(0.0, curve.from_hm3 - high) * runs for curve, runs in chosen)
+            if beyond.terms and upstream.terms:
+                self.model.require(upstream >= beyond)
 
+    def gain_in_store(self, station: Station) -> Expr:
+        """The change in the value of its water. What is in transit counts where it will arrive.
 
-def _read(
-    river: River,
-    state: RiverState,
-    conditions: Sequence[Mapping[str, Conditions]],
-    plans: Mapping[str, _StationPlan],
-    solution: Solution,
-) -> list[Row]:
-    """The solution, put through the arithmetic that will deliver it."""
-    rows = []
-    for t, given in enumerate(conditions):
-        setpoints = {
-            station.name: _setpoint(station, plans[station.name], t, solution)
-            for station in river.stations
-        }
-        row, state = flow(river, state, setpoints, given)
-        rows.append(row)
-    return rows
+        The whole value would swamp the objective, and with it the meaning of a relative gap.
+        """
+        river, plan, periods = self.river, self.plans[station.name], self.horizon.periods
+        before = self.state.stations[station.name]
+        stored = plan.content_hm3[-1] - before.content_hm3
+        in_transit = total(plan.outflow_hm3[len(periods) :]) - sum(before.in_transit_hm3)
+        gain = river.water_value(station.name, periods[-1]) * stored
+        gain += river.water_value(station.downstream, periods[-1]) * in_transit
+        if self.horizon.strict:
+            return gain
+        kept = total(content - before.content_hm3 for content in plan.content_hm3)
+        return gain + _THRIFT * river.mwh_per_hm3[station.name] * river.site.timeline.hours * kept
+
+    def read(self, solution: Solution) -> list[Row]:
+        """The solution, put through the arithmetic that will deliver it."""
+        rows, state = [], self.state
+        for t, conditions in enumerate(self.conditions):
+            setpoints = {
+                station.name: _setpoint(station, self.plans[station.name], t, solution)
+                for station in self.river.stations
+            }
+            row, state = flow(self.river, state, setpoints, conditions)
+            rows.append(row)
+        return rows
 
 
 def _setpoint(station: Station, plan: _StationPlan, t: int, solution: Solution) -> Dispatch:
     turbines = plan.turbines[t]
-    level = next((c for c, runs in turbines.on_curve.items() if solution[runs] > 0.5), None)
-    power_mw = 0.0 if level is None else solution[turbines.power_mw]
-    discharge = 0.0 if level is None else station.curves[level].discharge_for(power_mw)
     release = solution[plan.outflow_hm3[station.delay_periods + t]] / station.hm3_per_flow
+    details = {CONTENT: solution[plan.content_hm3[t]], SPILL: release, CURVE: 0}
     held = {m: mw for m, each in turbines.reserve_mw.items() if (mw := solution.rounded(each)) > 0}
-    details = {
-        CONTENT: solution[plan.content_hm3[t]],
-        SPILL: release - discharge,
-        CURVE: level or 0,
-    }
-    return Dispatch(level is not None, power_mw, held, details)
+    for curve, runs in turbines.on_curve:
+        if solution[runs] > 0.5:
+            power_mw = solution[turbines.power_mw]
+            details |= {SPILL: release - curve.discharge_for(power_mw), CURVE: curve.level}
+            return Dispatch(True, power_mw, held, details)
+    return Dispatch(False, 0.0, held, details)

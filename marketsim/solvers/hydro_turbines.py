@@ -7,8 +7,9 @@ curve's slope rises. A mean that lies below the curve stands for less discharge 
 
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
-from marketsim.assets.hydro import River, Station
+from marketsim.assets.hydro import Curve, River, Station
 from marketsim.assets.hydro_flow import standby_mw
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model
@@ -17,11 +18,19 @@ from marketsim.solvers.model import Model
 @dataclass
 class Turbines:
     is_on: Expr = 0.0
-    on_curve: dict[int, Expr] = field(default_factory=dict)
+    on_curve: list[tuple[Curve, Expr]] = field(default_factory=list)
     """For each curve within reach, whether they are running on it."""
     discharge: Expr = 0.0
     power_mw: Expr = 0.0
     reserve_mw: dict[str, Expr] = field(default_factory=dict)
+
+
+class _Point(NamedTuple):
+    curve: Curve
+    stretch: range
+    discharge: float
+    power_mw: float
+    weight: Linear
 
 
 def concave_stretches(station: Station) -> list[range]:
@@ -37,35 +46,30 @@ def concave_stretches(station: Station) -> list[range]:
 
 
 def run_turbines(
-    model: Model, station: Station, stretches: list[range], levels: list[int], available_mw: float
+    model: Model, curves: list[Curve], stretches: list[range], available_mw: float
 ) -> Turbines:
-    """The turbines are off, or at one point of one of the curves numbered in `levels`."""
-    curves = station.curves
-    levels = [level for level in levels if curves[level].power_mw[0] <= available_mw]
-    if not levels or available_mw <= 0:
+    """The turbines are off, or at one point of one of the curves."""
+    curves = [curve for curve in curves if curve.power_mw[0] <= available_mw]
+    if not curves or available_mw <= 0:
         return Turbines()
-    weights = {
-        (level, stretch, point): model.variable()
-        for level in levels
-        for stretch, points in enumerate(stretches)
-        for point in points
-    }
+    points = [
+        _Point(curve, stretch, curve.discharge[index], curve.power_mw[index], model.variable())
+        for curve in curves
+        for stretch in stretches
+        for index in stretch
+    ]
     is_on = model.binary()
-    model.equate(total(weights.values()), is_on)
-    _choose_one(model, is_on, [
-        total(weight for (_, s, _), weight in weights.items() if s == stretch)
-        for stretch in range(len(stretches))
-    ])  # fmt: skip
-    on_curve = _choose_one(model, is_on, [
-        total(weight for (c, _, _), weight in weights.items() if c == level) for level in levels
-    ])  # fmt: skip
+    model.equate(total(point.weight for point in points), is_on)
+    by_stretch = [total(p.weight for p in points if p.stretch is each) for each in stretches]
+    by_curve = [total(p.weight for p in points if p.curve is each) for each in curves]
+    _choose_one(model, is_on, by_stretch)
     turbines = Turbines(
         is_on,
-        dict(zip(levels, on_curve, strict=True)),
-        total(curves[c].discharge[point] * weight for (c, _, point), weight in weights.items()),
-        total(curves[c].power_mw[point] * weight for (c, _, point), weight in weights.items()),
+        list(zip(curves, _choose_one(model, is_on, by_curve), strict=True)),
+        total(point.discharge * point.weight for point in points),
+        total(point.power_mw * point.weight for point in points),
     )
-    if available_mw < station.max_mw:
+    if available_mw < curves[-1].power_mw[-1]:
         model.require(turbines.power_mw <= available_mw * is_on)
     return turbines
 
@@ -79,10 +83,10 @@ def _choose_one(model: Model, is_on: Linear, shares: list[Linear]) -> list[Expr]
 
 
 def tie_curve_to_content(
-    model: Model, station: Station, turbines: Turbines, content: Linear, low: float, high: float
+    model: Model, turbines: Turbines, content: Linear, low: float, high: float
 ) -> None:
     """Turbines run on the curve of the content at the period's end, from `low` to `high`."""
-    chosen = [(station.curves[level], runs) for level, runs in turbines.on_curve.items()]
+    chosen = turbines.on_curve
     above = total(max(0.0, curve.from_hm3 - low) * runs for curve, runs in chosen)
     below = total(max(0.0, high - curve.to_hm3) * runs for curve, runs in chosen)
     if above.terms:
@@ -108,7 +112,7 @@ def hold_reserves(
             model.require(held <= limit * state)
     up = total(markets[name].up_share * mw for name, mw in turbines.reserve_mw.items())
     down = total(markets[name].down_share * mw for name, mw in turbines.reserve_mw.items())
-    chosen = [(station.curves[level], runs) for level, runs in turbines.on_curve.items()]
+    chosen = turbines.on_curve
     if up.terms:
         capacity = total(min(available_mw, curve.power_mw[-1]) * runs for curve, runs in chosen)
         if any(markets[name].requires in ("offline", "any") for name in turbines.reserve_mw):
