@@ -138,7 +138,10 @@ def _with_results(timeline: Timeline, market: MarketConfig) -> Rule:
 
 
 def _after_delivery(timeline: Timeline) -> Rule:
-    return lambda _: lambda now, gates_closed: timeline.period_at(now)
+    # A value that spans several periods is known only once the last of them is over.
+    return lambda spread_s: (
+        lambda now, gates_closed: timeline.period_at(now) - spread_s // timeline.seconds
+    )
 
 
 def _at_delivery(config: Config) -> Rule:

@@ -64,7 +64,7 @@ class Agent:
         self._supplied.release(now, self.desk.forecaster)
         self._curves.publish(now)
         if self._curves.files and self.desk.energy_markets[0] in [m.name for m in markets]:
-            self._curves.require_cover(self.unsold_supply(periods))
+            self._curves.require_cover(self.unsold_supply(periods), self.desk.contract_mw(periods))
         dispatcher = self.dispatcher
         states = dispatcher.projected(periods.start)
         planned = tuple(dispatcher.rows[periods.start - dispatcher.next_period :])

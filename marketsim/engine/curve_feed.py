@@ -1,6 +1,6 @@
 """Brings an agent the price-quota curves that it may see, and checks those from files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from marketsim.assets.plant import Supply
@@ -25,6 +25,7 @@ class CurveFeed:
         self.board = CurveBoard(
             config.timeline, self._sources, supplied | feeds.curves if sees_future else supplied
         )
+        self._least_running_mw = min(getattr(unit, "min_mw", 0.0) for unit in agent.units)
         main = config.first_energy_market
         self.files = [tables[main] for tables in (supplied, feeds.curves) if main in tables]
         """The expected and the realised curves of the first energy market, if from a file."""
@@ -33,10 +34,12 @@ class CurveFeed:
         for market, curve_at in self._sources.items():
             self.board.publish(market, self._feeds.published_until(market, now), curve_at)
 
-    def require_cover(self, supply: Mapping[int, Supply]) -> None:
+    def require_cover(self, supply: Mapping[int, Supply], contract_mw: Sequence[float]) -> None:
+        """A curve has to take what must run, and the minimum of one unit at least."""
         for table in self.files:
-            for period, (lowest_mw, _) in supply.items():
+            for (period, unsold), sold_mw in zip(supply.items(), contract_mw, strict=False):
                 curve = table.at(period)
+                lowest_mw = max(unsold.lowest_mw, self._least_running_mw - sold_mw)
                 if curve and curve.up_to_mw[-1] + EDGE_TOLERANCE_MW < lowest_mw:
                     raise InputError(
                         f"{table.file}: the curve for {self._timeline.label(period)} ends at "
