@@ -38,3 +38,4 @@ from .solvers.model import Solution as Solution
 from .solvers.self_schedule import Plan as Plan
 from .starter import init as init
 from .engine.strategy import Optimum as Optimum
+from .data.files import ReadOptions as ReadOptions

@@ -177,3 +177,14 @@ def test_no_chain_of_references_leads_from_a_view_to_the_future(strategy, reache
     at_second_day_ahead_gate = found[2]
     assert today in at_second_day_ahead_gate
     assert {secret in at_second_day_ahead_gate for secret in (price, fuel, derating)} == {reaches}
+
+
+def test_an_hourly_imbalance_price_in_a_quarter_hour_run_waits_for_the_end_of_its_hour(tmp_path):
+    series = write_series(inputs(), tmp_path / "synthetic.csv")
+    markets = {"day_ahead": {"prices": 60, "gate": "D-1 12:30"}}
+    imbalance = {"prices": series["imbalance"]}
+    producer = agent(strategy="marginal_cost")
+    simulation = Simulation(config(markets, producer, period_minutes=15, imbalance=imbalance))
+    simulation.run(until=Tick(int(local(-1, 12.5).timestamp()), Phase.RESULTS_AT_GATE))
+    known_until = simulation.config.timeline.utc(simulation.agents[0].desk.board.stop("imbalance"))
+    assert local(-1, 11) < known_until <= local(-1, 12)

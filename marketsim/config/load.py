@@ -18,6 +18,11 @@ from marketsim.data.files import read_text
 from marketsim.errors import InputError
 
 MOST_ERRORS_SHOWN = 10
+_TOML_HINTS = {
+    "\\": " In paths, write / or use 'single quotes'.",
+    "\N{NO-BREAK SPACE}": " The file holds no-break spaces: replace them with plain ones.",
+    "\N{LEFT DOUBLE QUOTATION MARK}": ' The file holds curly quotes: replace them with ".',
+}
 
 
 def load_config(
@@ -41,7 +46,7 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        hint = " In paths, write / or use 'single quotes'." if "\\" in read_text(path) else ""
+        hint = "".join(hint for mark, hint in _TOML_HINTS.items() if mark in read_text(path))
         raise InputError(f"{path}: not valid TOML: {error}.{hint}") from None
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply.") from None

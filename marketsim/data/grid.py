@@ -40,4 +40,5 @@ class LoadedSeries:
     notes: tuple[str, ...] = ()
     """Each change made on the way in: filled gaps, a change of resolution."""
     completes_after_s: int = 0
-    """Where finer values were averaged: how long after a period starts its last part does."""
+    """Where values were averaged or repeated: how long after a period starts the last of the
+    parts, or of the periods, that share its value does."""

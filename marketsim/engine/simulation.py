@@ -10,6 +10,7 @@ from marketsim.config.markets import MarketRules
 from marketsim.config.moments import Moment
 from marketsim.config.run import Config
 from marketsim.data.feeds import market_series
+from marketsim.data.files import forget_files
 from marketsim.data.sources import load_feeds
 from marketsim.engine.agent import Agent
 from marketsim.engine.clock import Appointment, Phase, Tick, run_clock
@@ -38,6 +39,7 @@ class Simulation:
             Agent(config, index, self.feeds, foresight=foresight)
             for index in range(len(config.agents))
         ]
+        forget_files()
         self.recorder = Recorder(config, self.feeds, self.agents)
         self._exchange = Exchange(config.markets, self.feeds)
         self._monitor = Monitor(config, self.feeds, self.agents, self._exchange, self.recorder)
