@@ -46,13 +46,15 @@ def add_reserves(model: Model, unit: ThermalUnit, plan: UnitVariables) -> None:
         for t in plan.available:
             model.require(_all_products(plan, t) <= plan.capacity_mw[t])
     if on_agc:
-        _keep_within_agc_range(
-            model,
-            unit,
-            plan,
-            weighted({market.name: market.up_share for market in on_agc}),
-            weighted({market.name: market.down_share for market in on_agc}),
-        )
+        up = weighted({market.name: market.up_share for market in on_agc})
+        down = weighted({market.name: market.down_share for market in on_agc})
+        _keep_within_agc_range(model, unit, plan, up, down)
+        if unit.settings.agc and unit.settings.agc.holds_output:
+            most_mw = sum(
+                unit.reserve_limits_mw[market.name] * (market.up_share + market.down_share)
+                for market in on_agc
+            )
+            _narrow_moves_beside_agc(model, unit, plan, up, down, most_mw)
 
 
 def _keep_within_agc_range(
@@ -61,11 +63,29 @@ def _keep_within_agc_range(
     agc = unit.settings.agc
     assert agc is not None
     for t in plan.available:
-        regulating, power = plan.reserves.on_agc[t], plan.dispatched_mw[t]
-        manual = plan.is_dispatchable[t] - regulating
-        model.require(manual >= 0)
-        model.require(power - down[t] >= unit.min_mw * manual + agc.min_mw * regulating)
-        model.require(power + up[t] <= unit.max_mw * manual + agc.max_mw * regulating)
+        regulating = plan.reserves.on_agc[t]
+        # Held output was in range a period earlier too. Saying so tightens the relaxation.
+        for at in (t, t - 1) if agc.holds_output else (t,):
+            power, manual = plan.dispatched_mw[at], plan.is_dispatchable[at] - regulating
+            model.require(manual >= 0)
+            model.require(power - down[t] >= unit.min_mw * manual + agc.min_mw * regulating)
+            model.require(power + up[t] <= unit.max_mw * manual + agc.max_mw * regulating)
+
+
+def _narrow_moves_beside_agc(
+    model: Model, unit: ThermalUnit, plan: UnitVariables, up: Signal, down: Signal, most_mw: float
+) -> None:
+    """A move between two spells of held output leaves room for the reserve of both.
+
+    This rules out no schedule. It stops the relaxation from regulating and ramping at once.
+    """
+    for t in plan.available:
+        regulating = plan.reserves.on_agc[t]
+        rise = plan.dispatched_mw[t] - plan.dispatched_mw[t - 1]
+        rise -= unit.min_mw * (plan.is_dispatchable[t] - plan.is_dispatchable[t - 1])
+        room = (unit.max_mw - unit.min_mw) * (1 - regulating) + most_mw * regulating
+        model.require(rise + up[t + 1] + down[t - 1] <= room)
+        model.require(down[t + 1] + up[t - 1] - rise <= room)
 
 
 def _all_products(plan: UnitVariables, t: int) -> Linear:
