@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
@@ -96,6 +97,17 @@ class Forecaster:
         scenarios = self._scenarios(_listed(names), periods)[0]
         return scenarios if count is None else scenarios.reduced(count)
 
+    def supplied_scenarios(self, names: str | Sequence[str], periods: range) -> Scenarios:
+        """The user's scenarios as they stand, even where the outcome is published.
+
+        A series without any has its `point` values in all. With none at all, there is one scenario.
+        """
+        moment = replace(self._moment(_listed(names), periods), histories={})
+        points = {name: self._whole_point(name, periods) for name in _listed(names)}
+        joint, notes = join_supplied(moment, points, periods)
+        self._notes.update(notes)
+        return _filled(joint, points)
+
     def tree(
         self,
         stages: Stages,
@@ -116,6 +128,21 @@ class Forecaster:
             scenarios = scenarios.reduced(count, weights)
         return as_tree(scenarios, stages)
 
+    def before(self, period: int) -> "Forecaster":
+        """A forecaster from which all values are hidden from `period` on, for schedules."""
+        board = Board()
+        for name in self._board:
+            history = self._board.history(name)
+            board.open(name, min(history.first, period))
+            board.append(name, history.values[: max(0, period - history.first)])
+        earlier = Forecaster(self._settings, board, self._grid.timeline, self._seed)
+        earlier._now, earlier._issued, earlier._notes = self._now, self._issued, self._notes
+        return earlier
+
+    def is_supplied(self, name: str) -> bool:
+        """Whether the user gives this series' forecast."""
+        return name in self._issued
+
     def drain_notes(self) -> list[str]:
         """Each stand-in behind the answers given since the last call. For the engine."""
         notes, self._notes = sorted(self._notes), set()
@@ -126,7 +153,7 @@ class Forecaster:
         self._now, self._issued = now, issued
 
     def _moment(self, names: Sequence[str], periods: range) -> Moment:
-        histories = {name: self._board.history(name) for name in self._board._first}
+        histories = {name: self._board.history(name) for name in self._board}
         known = sorted({*histories, *self._issued})
         if not names or not set(names) <= set(known):
             raise InputError(f"Cannot forecast {list(names)}: the series are {', '.join(known)}.")
@@ -177,9 +204,7 @@ class Forecaster:
             count = len(paths[to_draw[0]])
             drawn = Scenarios(paths, np.full(count, 1 / count))
             joint = cross(joint, drawn, self._settings.scenario_draws, random) if joint else drawn
-        probabilities = joint.probabilities if joint else np.ones(1)
-        values = {name: np.tile(points[name], (len(probabilities), 1)) for name in names}
-        return Scenarios(values | dict(joint.values if joint else {}), probabilities), bool(to_draw)
+        return _filled(joint, {name: points[name] for name in names}), bool(to_draw)
 
     def _strays(
         self, moment: Moment, names: Sequence[str], periods: range, random: Generator
@@ -206,6 +231,13 @@ class Forecaster:
         start = self._grid.timeline.instant(periods.start)
         parts = (self._seed, start, len(periods), zlib.crc32("\n".join(names).encode()))
         return np.random.default_rng([part % 2**64 for part in parts])
+
+
+def _filled(joint: Scenarios | None, points: Mapping[str, Floats]) -> Scenarios:
+    """Scenarios of every series in `points`. Those that `joint` lacks are the same in all."""
+    probabilities = joint.probabilities if joint else np.ones(1)
+    values = {name: np.tile(point, (len(probabilities), 1)) for name, point in points.items()}
+    return Scenarios(values | dict(joint.values if joint else {}), probabilities)
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:
