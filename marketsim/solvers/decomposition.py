@@ -1,0 +1,192 @@
+"""Solves a model that falls into small independent parts once a few variables are fixed."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+
+from marketsim.config.solver import SolverSettings
+from marketsim.errors import SolveError, SolveTimeoutError
+from marketsim.solvers.linear import Constraint, Linear
+from marketsim.solvers.model import Model, Solution, Square
+from marketsim.solvers.solver import Solver, solve_model
+
+_INTEGRAL = 1e-9
+# The rest of the gap is left for the distance between the relaxation and the optimum.
+_PARTS_SHARE_OF_GAP = 0.1
+_USUAL_GAP = 0.005
+
+
+def maximise_in_parts(
+    solver: Solver,
+    model: Model,
+    objective: Linear,
+    linking: Iterable[int],
+    purpose: str,
+    gap: float | None,
+) -> Solution:
+    """Like `Solver.maximise`, with one time limit and one record for all the steps.
+
+    The relaxation gives a bound, and values for the `linking` columns and most binaries. Each
+    part then settles its own binaries, and a last linear solve frees the linking columns again.
+    The solver branches on the whole model only if that finds nothing, or misses a `gap` that is
+    given. Either way, the solution states its proven gap.
+    """
+    search = _Search(solver.settings, model, objective, gap)
+    return solver.logged(model, purpose, lambda: search.run(linking))
+
+
+class _Search:
+    def __init__(
+        self, settings: SolverSettings, model: Model, objective: Linear, gap: float | None
+    ) -> None:
+        self._settings, self._model, self._objective, self._gap = settings, model, objective, gap
+        self._deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
+        self._was_cut_short = False
+
+    def run(self, linking: Iterable[int]) -> Solution:
+        relaxed = self._solve(_linear(self._model, {}), self._objective, self._settings.gap)
+        fractional = {
+            column
+            for column in self._model.binaries
+            if abs(relaxed.values[column] - round(relaxed.values[column])) > _INTEGRAL
+        }
+        if not fractional:
+            return relaxed
+        wanted = _USUAL_GAP if self._gap is None else self._gap
+        best = None
+        # If the relaxation's values fit no whole solution, the model may still have one.
+        with suppress(SolveError):
+            best = self._join_parts(relaxed, linking, fractional, wanted)
+        if best and (self._gap is None or best.gap <= wanted):
+            return best
+        try:
+            branched = self._solve(self._model, self._objective, wanted)
+        except SolveTimeoutError:
+            if best is None:
+                raise
+            return replace(best, status="time_limit")
+        if best is None or branched.objective >= best.objective:
+            return branched
+        return replace(best, gap=min(best.gap, branched.gap), status=branched.status)
+
+    def _join_parts(
+        self, relaxed: Solution, linking: Iterable[int], fractional: set[int], wanted: float
+    ) -> Solution:
+        model, values = self._model, relaxed.values
+        whole = {c: float(round(values[c])) for c in model.binaries if c not in fractional}
+        fixed = {column: values[column] for column in linking} | whole
+        parts = list(_parts_with_binaries(model, self._objective, fixed))
+        for columns, part, share in parts:
+            # Each part is measured against an equal share of the whole objective.
+            at_best = Solution([values[column] for column in columns], 0.0)[share]
+            share += relaxed.objective / len(parts) - at_best
+            found = self._solve(part, share, wanted * _PARTS_SHARE_OF_GAP)
+            whole |= {columns[binary]: round(found.values[binary]) for binary in part.binaries}
+        # No time limit: with every binary in hand, stopping now would waste a solution.
+        settings = self._settings.model_copy(update={"time_limit_s": None})
+        joined = solve_model(_linear(model, whole), self._objective, settings)
+        gap = max(0.0, relaxed.objective - joined.objective) / max(abs(joined.objective), 1.0)
+        status = "optimal" if gap <= (self._gap or self._settings.gap) else "heuristic"
+        return replace(joined, gap=gap, status="time_limit" if self._was_cut_short else status)
+
+    def _solve(self, model: Model, objective: Linear, gap: float) -> Solution:
+        seconds = self._deadline - time.perf_counter()
+        if seconds <= 0:
+            raise self._out_of_time()
+        settings = self._settings.model_copy(update={"gap": gap, "time_limit_s": seconds})
+        try:
+            solution = solve_model(model, objective, settings, model is self._model)
+        except SolveTimeoutError:
+            raise self._out_of_time() from None
+        self._was_cut_short |= solution.status == "time_limit"
+        return solution
+
+    def _out_of_time(self) -> SolveTimeoutError:
+        return SolveTimeoutError(
+            f"no solution was found within the time limit of {self._settings.time_limit_s:g} s. "
+            "Raise solver.time_limit_s."
+        )
+
+
+def _linear(model: Model, fixed: Mapping[int, float]) -> Model:
+    """The model with these columns fixed, and any other binaries relaxed."""
+    linear = copy(model)
+    linear.binaries = []
+    linear.lower = [fixed.get(column, bound) for column, bound in enumerate(model.lower)]
+    linear.upper = [fixed.get(column, bound) for column, bound in enumerate(model.upper)]
+    return linear
+
+
+def _parts_with_binaries(
+    model: Model, objective: Linear, fixed: Mapping[int, float]
+) -> Iterator[tuple[list[int], Model, Linear]]:
+    """Each set of free columns that constraints connect, as a model with its own objective."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    free = [[c for c in row.expression.terms if c not in fixed] for row in model.constraints]
+    ends = [row[0] for row in free for _ in row], [column for row in free for column in row]
+    links = coo_array(([1] * len(ends[0]), ends), shape=(len(model.lower),) * 2)
+    part_of = connected_components(links, directed=False)[1].tolist()
+    columns_of: dict[int, list[int]] = defaultdict(list)
+    rows_of: dict[int, list[Constraint]] = defaultdict(list)
+    for column, number in enumerate(part_of):
+        columns_of[number].append(column)
+    for row, columns in zip(model.constraints, free, strict=True):
+        if columns:
+            rows_of[part_of[columns[0]]].append(row)
+    binaries = {column for column in model.binaries if column not in fixed}
+    for number in sorted({part_of[column] for column in binaries}):
+        columns, part = columns_of[number], Model()
+        place = {column: index for index, column in enumerate(columns)}
+        part.lower = [model.lower[column] for column in columns]
+        part.upper = [model.upper[column] for column in columns]
+        part.binaries = [place[column] for column in columns if column in binaries]
+        _add_what_binds(
+            part,
+            [Constraint(_restated(row, place, fixed), sense) for row, sense in rows_of[number]],
+        )
+        part.squares = [
+            Square(_restated(bound, place, fixed), _restated(argument, place, fixed), weight)
+            for bound, argument, weight in model.squares
+            if place.keys() >= bound.terms.keys()
+        ]
+        share = {index: objective.terms.get(column, 0.0) for column, index in place.items()}
+        yield columns, part, Linear(share)
+
+
+def _restated(expression: Linear, place: Mapping[int, int], fixed: Mapping[int, float]) -> Linear:
+    terms = expression.terms.items()
+    return Linear(
+        {place[column]: weight for column, weight in terms if weight and column not in fixed},
+        expression.constant + sum(w * fixed[column] for column, w in terms if column in fixed),
+    )
+
+
+def _add_what_binds(part: Model, rows: Sequence[Constraint]) -> None:
+    """With so much fixed, most rows are mere bounds or always hold. Leaving them out saves time."""
+    lower, upper, binaries = part.lower, part.upper, set(part.binaries)
+    others = []
+    for row in rows:
+        expression, sense = row
+        if sense == "=" or len(expression.terms) != 1 or expression.terms.keys() & binaries:
+            others.append(row)
+            continue
+        ((column, weight),) = expression.terms.items()
+        bound = -expression.constant / weight
+        if (sense == "<") == (weight > 0):
+            upper[column] = max(lower[column], min(upper[column], bound))
+        else:
+            lower[column] = min(upper[column], max(lower[column], bound))
+    for row in others:
+        sign = -1.0 if row.sense == ">" else 1.0
+        most = sign * row.expression.constant + sum(
+            sign * weight * (upper[column] if sign * weight > 0 else lower[column])
+            for column, weight in row.expression.terms.items()
+        )
+        if row.sense == "=" or most > 0:
+            part.require(row)
