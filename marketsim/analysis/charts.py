@@ -34,8 +34,9 @@ def figure(traces: list[Any], x: dict[str, Any], y: dict[str, Any], **layout: An
     return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "colorway": COLOURS, **layout}}
 
 
-def _colour(index: int, sees_future: bool) -> str:
-    return _FORESIGHT if sees_future else COLOURS[index % len(COLOURS)]
+def _colour(index: int, name: str, foresight: Collection[str]) -> str:
+    """A lone benchmark is grey. Several need colours to be told apart."""
+    return _FORESIGHT if index and list(foresight) == [name] else COLOURS[index % len(COLOURS)]
 
 
 def by_day(
@@ -49,14 +50,19 @@ def by_day(
             "y": values.round(4).tolist(),
             "mode": "lines" if len(values) > 7 else "lines+markers",
             "line": {
-                "color": _colour(index, name in foresight),
+                "color": _colour(index, name, foresight),
                 "dash": "dash" if name in foresight else "solid",
             },
         }
         for index, (name, values) in enumerate(series.items())
     ]
     x = axis("Delivery day", type="date", hoverformat="%a %Y-%m-%d")
-    return figure(traces, x, axis(y_title), hovermode="x unified")
+    first = min(values.index[0] for values in series.values())
+    last = max(values.index[-1] for values in series.values())
+    if last - first < pd.Timedelta(days=7):
+        room = pd.Timedelta(hours=12)
+        x |= {"dtick": 86_400_000, "range": [str(first - room), str(last + room)]}
+    return figure(traces, x, axis(y_title, rangemode="tozero"), hovermode="x unified")
 
 
 def bars(
@@ -71,7 +77,7 @@ def bars(
             "name": text(name),
             "x": list(map(text, values.index)),
             "y": values.round(2).tolist(),
-            "marker": {"color": _colour(index, name in foresight)},
+            "marker": {"color": _colour(index, name, foresight)},
         }
         for index, (name, values) in enumerate(series.items())
     ]

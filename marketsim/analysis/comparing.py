@@ -51,7 +51,8 @@ def compare(
         known = old.get("fingerprints", {})
         for name, fingerprint in fingerprints.items():
             if known.get(name) != fingerprint and run_folder(out, name).exists():
-                if _is_finished(run_folder(out, name)):
+                is_live_code = name in known and "__main__" in own_modules(configs[name])
+                if _is_finished(run_folder(out, name)) and not is_live_code:
                     raise InputError(
                         f'{out}: holds a run of "{name}" from another config, other data or other '
                         f"code. Choose a new folder, or delete {run_folder(out, name)}."

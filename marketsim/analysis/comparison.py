@@ -198,13 +198,9 @@ class Comparison:
         worlds = [_world(reading) for reading in self.readings.values()]
         if unlike := [key for key in worlds[0] if any(w[key] != worlds[0][key] for w in worlds)]:
             notes.append(f"The runs differ in more than strategy: {', '.join(unlike)}.")
-        for row in self.summary.itertuples():
-            if row.solves_cut_short:
-                notes.append(
-                    f"{row.strategy!s}: the time limit cut {row.solves_cut_short!s} solves short."
-                )
-            if row.fallbacks:
-                notes.append(f"{row.strategy!s} fell back at {row.fallbacks!s} gates.")
+        for row in self.summary.to_dict("records"):
+            name = self.label(row["strategy"])
+            notes += verdict.caveats(name, row["solves_cut_short"], row["fallbacks"])
         return notes
 
 

@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 import sys
+import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -41,6 +42,7 @@ class Inventory:
         self.contents: dict[str, bytes] = {}
         self._found: dict[str, dict[str, str]] = {}
         self._modules: dict[str, dict[str, str]] = {}
+        self._token = uuid.uuid4().hex
 
     def of(self, config: Config) -> Dependencies:
         paths = dict(_paths_in(config, ()))
@@ -58,7 +60,9 @@ class Inventory:
                 sources = _sources_of(name, config.path.resolve().parent)
                 self._modules[name] = {path: self._keep(code) for path, code in sources.items()}
             modules |= self._modules[name]
-        identity = json.dumps([version("marketsim"), tables, sorted(modules.items())])
+        # A class in a script or notebook may have been edited unseen, so its runs never match.
+        unseen = self._token if "__main__" in own_modules(config) else None
+        identity = json.dumps([version("marketsim"), tables, sorted(modules.items()), unseen])
         return Dependencies(paths, files, modules, hashlib.sha256(identity.encode()).hexdigest())
 
     @property

@@ -138,11 +138,8 @@ class Sweep:
             lines.append(f"Profits are those of the agent {self.manifest['agent']}.")
         elif self.summary["cell"].duplicated().any():
             lines.append("Profits are for all agents together.")
-        if cut_short := int(self.summary["solves_cut_short"].sum()):
-            lines.append(f"The time limit cut {cut_short} solves short.")
-        if fallbacks := int(self.summary["fallbacks"].sum()):
-            lines.append(f"Strategies fell back at {fallbacks} gates.")
-        return lines
+        counts = (int(self.summary[key].sum()) for key in ("solves_cut_short", "fallbacks"))
+        return lines + verdict.caveats("Cells", *counts)
 
     @property
     def contenders(self) -> pd.DataFrame:
@@ -155,7 +152,8 @@ class Sweep:
         if ranked.empty:
             return ["No cell finished."]
         best, currency = ranked.iloc[0], self.currency
-        name = best["setting"] + ", which sees the future," * bool(best["sees_future"])
+        names = [f"({each})" if len(self.keys) > 1 else each for each in ranked["setting"][:2]]
+        name = names[0] + ", which sees the future," * bool(best["sees_future"])
         most = " most:" if len(ranked) > 1 else ""
         lines = [f"{name} earns{most} {money(best['profit'], currency)}."]
         if best["seeds"] > 1:
@@ -163,8 +161,8 @@ class Sweep:
             lines.append(f"That is the mean of {best['seeds']} seeds, from {low} to {high}.")
         if len(ranked) == 1:
             return lines
-        pair = best["setting"], ranked.iloc[1]["setting"]
-        first, second = map(self.daily_profit, pair)
+        pair = names[0], names[1]
+        first, second = map(self.daily_profit, ranked["setting"][:2])
         if not first.index.equals(second.index):
             return [*lines, "The best two cover different days, so they cannot be paired."]
         lead = paired_difference(first, second, _CONFIDENCE)

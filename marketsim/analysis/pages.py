@@ -22,7 +22,7 @@ _RISK = (
 
 def span_of(reading: Reading) -> str:
     timeline = reading.timeline
-    days = f"{len(reading.days)} day{'s' * (len(reading.days) > 1)}"
+    days = verdict.counted(len(reading.days), "day")
     return f"{timeline.start} to {timeline.end} · {days} · {timeline.timezone}"
 
 
@@ -72,6 +72,7 @@ def _run_answer(reading: Reading, agents: Sequence[str], result: Audit) -> Itera
             yield f"At the given prices, its plan settles at {money(totals['settled_profit'])}."
         else:
             yield f"{name} earns {money(totals['profit'])} with {totals['strategy']}."
+        yield from verdict.caveats(agent, totals["solves_cut_short"], totals["fallbacks"])
     if len(agents) > 3:
         yield f"The table has all {len(agents)} agents."
     daily = reading.daily_profit(agents[0])

@@ -10,7 +10,7 @@ import pandas as pd
 from marketsim.analysis import charts
 from marketsim.analysis.charts import axis, figure, packed, text
 from marketsim.analysis.curves import bid_curves
-from marketsim.analysis.page import Block, table_of
+from marketsim.analysis.page import Block, Figure, table_of
 from marketsim.analysis.reading import Reading, labelled
 from marketsim.analysis.statements import captured_prices_of
 from marketsim.errors import InputError
@@ -22,7 +22,7 @@ _MOST_SERIES, _MOST_ROWS = 8, 30
 _FIRST_SHOWN = pd.Timedelta(days=14)
 _LEVELS = {
     "content_hm3": ("Reservoir levels", "Content, hm³"),
-    "stored_mwh": ("Storage levels", "Stored energy, MWh"),
+    "stored_mwh": ("Storage levels", "Stored, MWh"),
 }
 
 
@@ -105,9 +105,23 @@ def _operation(reading: Reading, agent: str, most_points: int) -> Iterator[Block
     yield Block("Dispatch against price", words, figure=chart | {"times": times}, is_wide=True)
     for column, frame in frames.items():
         title, y_title = _LEVELS[column]
-        chart = figure(_lines(frame), x, axis(y_title), hovermode="x unified")
+        chart = _own_scales(_lines(frame), x, y_title)
         words = f"At the end of each period.{note}"
         yield Block(title, words, figure=chart | {"times": times}, is_wide=True)
+
+
+def _own_scales(traces: list[dict[str, Any]], x: dict[str, Any], y_title: str) -> Figure:
+    """One strip for each trace, since a lake on the same scale would flatten a weir."""
+    count, layout = len(traces), {}
+    for index, trace in enumerate(reversed(traces)):
+        suffix = str(index + 1) if index else ""
+        trace["yaxis"] = f"y{suffix}"
+        layout[f"yaxis{suffix}"] = axis(y_title, domain=[index / count, (index + 0.9) / count])
+    height = 90 + 150 * max(count, 2)
+    y = layout.pop("yaxis")
+    return figure(
+        traces, x, y, **layout, height=height, hovermode="x unified", hoversubplots="axis"
+    )
 
 
 def _steps(local: "pd.Series[Any]", seconds: int) -> dict[str, Any]:
@@ -185,9 +199,10 @@ def _forecast_error(reading: Reading, agent: str) -> Iterator[Block]:
     units = " or ".join(dict.fromkeys(row[-1] for row in figures))
     yield Block(
         title,
-        "The price expected at each market's own gate, less the price that came.",
+        "An error is the price expected at a market's own gate, less the price that came. The "
+        "chart has each day's mean absolute error.",
         table_of(pd.DataFrame(figures, columns=list(columns)), columns),
-        charts.by_day(daily, f"Mean absolute error, {units}"),
+        charts.by_day(daily, f"Error, {units}"),
     )
 
 
@@ -198,7 +213,7 @@ def _unit_of(name: str, currency: str) -> str:
         "_mw": "MW",
         "price": f"{currency}/MWh",
     }
-    endings |= {"_index": "ratio", "_share": "ratio", "profit": currency}
+    endings |= {"_share": "share", "_correlation": "correlation", "profit": currency}
     return next((unit for end, unit in endings.items() if name.endswith(end)), "as recorded")
 
 

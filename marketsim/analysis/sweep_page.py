@@ -10,6 +10,7 @@ from marketsim.analysis.page import Block, Page, Table, risk_columns, table_of
 from marketsim.analysis.pages import money_blocks, realised_frontier
 from marketsim.analysis.panels import panels
 from marketsim.analysis.reading import Reading, labelled
+from marketsim.analysis.verdict import counted
 
 _MOST_ROWS, _MOST_LINES, _MOST_POINTS = 100, 6, 2000
 
@@ -39,7 +40,7 @@ def sweep_page(sweep: Sweep) -> Page:
         subjects = [(f"{name}: {a}", reading, a) for a in reading.agents(sweep.manifest["agent"])]
     return Page(
         title=f"Sweep: {sweep.folder.resolve().name}",
-        subtitle=f"{cells} cells · {seeds} seed{'s' * (seeds > 1)} · {', '.join(sweep.keys)}",
+        subtitle=" · ".join([counted(cells, "cell"), counted(seeds, "seed"), *sweep.keys]),
         answer=sweep.answer,
         passed=sweep.passed,
         blocks=blocks,

@@ -96,7 +96,7 @@ def sweep(
             for index, failure in outcomes:
                 waiting[index].failure = failure
                 if not failure:
-                    _add_to_dataset(out, waiting[index].name)
+                    _add_to_dataset(out, waiting[index].name, is_new=True)
                 progress(done := done + 1, len(cells))
         _refuse_if_all_bad(cells)
         _write_dataset(out, cells)
@@ -178,13 +178,14 @@ def _start(
     return run_locally(jobs, workers)
 
 
-def _add_to_dataset(out: Path, cell: str) -> None:
+def _add_to_dataset(out: Path, cell: str, *, is_new: bool = False) -> None:
     """Each of a run's tables becomes one part of the sweep's, with the column `cell` in front."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     for name in COLUMNS:
-        if not (part := out / name / f"{cell}.parquet").exists():
+        part = out / name / f"{cell}.parquet"
+        if is_new or not part.exists():
             source = out / RUNS / cell / name
             try:
                 pieces = [pq.ParquetFile(p).read() for p in sorted(source.glob("part-*.parquet"))]

@@ -19,7 +19,7 @@ _KINDS = {
 
 
 def money(amount: float, currency: str, sign: str = "") -> str:
-    return f"{amount:{sign}z,.{0 if abs(amount) >= 100 else 2}f} {currency}"
+    return f"{amount:{sign}z,.{2 if 0 < abs(amount) < 100 else 0}f} {currency}"
 
 
 def headline(best: str, second: str, lead: Difference, currency: str) -> str:
@@ -48,3 +48,15 @@ def why(gap_by_kind: Mapping[str, float], currency: str) -> list[str]:
         if abs(gap) > NEGLIGIBLE
     ]
     return [f"The gap is made of {', '.join(parts)}."] if parts else []
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def caveats(who: str, solves_cut_short: int, fallbacks: int) -> list[str]:
+    lines = {
+        f"{who} had {counted(solves_cut_short, 'solve')} cut short.": solves_cut_short,
+        f"{who} fell back at {counted(fallbacks, 'gate')}.": fallbacks,
+    }
+    return [line for line, count in lines.items() if count]
