@@ -83,6 +83,8 @@ class Horizon:
     lookahead_periods: int = 0
     """How many of the last periods only look ahead. They are planned again before delivery, so a
     plant may model them roughly."""
+    planned: Sequence[Row] = ()
+    """The plan in hand from the first period on, to guess from. It may be short or empty."""
 
 
 @dataclass

@@ -207,7 +207,7 @@ class Dispatcher:
         return Problem(
             desk.portfolio,
             self.states,
-            Horizon(periods, lookahead_periods=desk.periods_after_day(periods, last_bid)),
+            Horizon(periods, False, desk.periods_after_day(periods, last_bid), tuple(self.rows)),
             desk.timeline.hours,
             [
                 Terms(market, [self._required_mw(name, p) for p in periods], [None] * len(periods))

@@ -225,7 +225,9 @@ class View:
         return Problem(
             self.portfolio,
             self.states,
-            Horizon(periods, self._strict, self._desk.periods_after_day(periods, last_bid)),
+            Horizon(
+                periods, self._strict, self._desk.periods_after_day(periods, last_bid), self.planned
+            ),
             self.timeline.hours,
             terms,
             desk.contract_mw(periods),

@@ -7,6 +7,7 @@ from marketsim.assets.hydro import CONTENT, CURVE, SPILL, Curve, River, RiverSta
 from marketsim.assets.hydro_flow import flow
 from marketsim.assets.hydro_reach import reach_of
 from marketsim.assets.plant import Dispatch, Formulation, Horizon, Row
+from marketsim.solvers.hydro_guesses import Slot, suggest_guesses
 from marketsim.solvers.hydro_turbines import (
     Turbines,
     concave_stretches,
@@ -39,6 +40,7 @@ def formulate_river(model: Model, river: River, state: RiverState, horizon: Hori
         costs.append(cascade.startup_cost(station))
         costs.append(river.shortfall_cost(station) * cascade.meet_target(station))
         costs.append(-cascade.gain_in_store(station))
+    suggest_guesses(model, cascade.slots())
     plans = cascade.plans
     by_period = list(zip(*(plan.turbines for plan in plans.values()), strict=True))
     markets = dict.fromkeys(m for station in river.stations for m in station.reserve_limits_mw)
@@ -168,6 +170,14 @@ class _Cascade:
             return gain
         kept = total(content - before.content_hm3 for content in plan.content_hm3)
         return gain + _THRIFT * river.mwh_per_hm3[station.name] * river.site.timeline.hours * kept
+
+    def slots(self) -> list[Slot]:
+        planned = self.horizon.planned
+        return [
+            Slot(turbines, plan.content_hm3[t], planned[t][name] if t < len(planned) else None)
+            for name, plan in self.plans.items()
+            for t, turbines in enumerate(plan.turbines)
+        ]
 
     def read(self, solution: Solution) -> list[Row]:
         """The solution, put through the arithmetic that will deliver it."""

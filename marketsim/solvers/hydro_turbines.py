@@ -23,6 +23,10 @@ class Turbines:
     discharge: Expr = 0.0
     power_mw: Expr = 0.0
     reserve_mw: dict[str, Expr] = field(default_factory=dict)
+    from_curve: list[tuple[Curve, Linear]] = field(default_factory=list)
+    """The binaries "on this curve or a higher one", for each curve after the first."""
+    from_discharge: list[tuple[float, Linear]] = field(default_factory=list)
+    """The binaries "at this discharge or more", for each concave stretch after the first."""
 
 
 class _Point(NamedTuple):
@@ -62,24 +66,28 @@ def run_turbines(
     model.equate(total(point.weight for point in points), is_on)
     by_stretch = [total(p.weight for p in points if p.stretch is each) for each in stretches]
     by_curve = [total(p.weight for p in points if p.curve is each) for each in curves]
-    _choose_one(model, is_on, by_stretch)
+    from_stretch, from_curve = _choose_one(model, by_stretch), _choose_one(model, by_curve)
+    at_least: list[Expr] = [is_on, *from_curve, 0.0]
+    bends = [curves[0].discharge[stretch.start] for stretch in stretches[1:]]
     turbines = Turbines(
         is_on,
-        list(zip(curves, _choose_one(model, is_on, by_curve), strict=True)),
+        [(curve, at_least[index] - at_least[index + 1]) for index, curve in enumerate(curves)],
         total(point.discharge * point.weight for point in points),
         total(point.power_mw * point.weight for point in points),
+        from_curve=list(zip(curves[1:], from_curve, strict=True)),
+        from_discharge=list(zip(bends, from_stretch, strict=True)),
     )
     if available_mw < curves[-1].power_mw[-1]:
         model.require(turbines.power_mw <= available_mw * is_on)
     return turbines
 
 
-def _choose_one(model: Model, is_on: Linear, shares: list[Linear]) -> list[Expr]:
+def _choose_one(model: Model, shares: list[Linear]) -> list[Linear]:
     """All weight lies in one share. Each binary says "this one or a later", to branch evenly."""
-    at_least: list[Expr] = [is_on, *(model.binary() for _ in shares[1:]), 0.0]
-    for index in range(1, len(shares)):
-        model.equate(total(shares[index:]), at_least[index])
-    return [this - later for this, later in pairwise(at_least)]
+    binaries = [model.binary() for _ in shares[1:]]
+    for index, binary in enumerate(binaries, 1):
+        model.equate(total(shares[index:]), binary)
+    return binaries
 
 
 def tie_curve_to_content(

@@ -1,6 +1,7 @@
 """A mixed-integer linear model, held apart from the solver that will take it."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,10 @@ from marketsim.solvers.linear import Constraint, Expr, Linear, total
 
 FEASIBILITY_TOLERANCE = 1e-6
 _FIRST_TANGENTS = 5
+
+
+Rounding = Callable[["Solution"], Iterable[tuple[Linear, bool]]]
+"""From a relaxed solution to values for some binaries."""
 
 
 class Square(NamedTuple):
@@ -31,6 +36,7 @@ class Model:
         self.constraints: list[Constraint] = []
         self.squares: list[Square] = []
         self.suspects: list[str] = []
+        self.guesses: dict[str, list[tuple[Rounding, ...]]] = {}
         self.contradicted = False
 
     def variable(self, lower: float = 0.0, upper: float = math.inf) -> Linear:
@@ -67,6 +73,13 @@ class Model:
         for step in range(_FIRST_TANGENTS):
             self.require(square.tangent(lower + (upper - lower) * step / (_FIRST_TANGENTS - 1)))
         return square.bound
+
+    def guess(self, name: str, *steps: Rounding) -> None:
+        """Suggest a way to round binaries. The relaxation is solved again after each step.
+
+        Guesses of the same name are tried together, so they need the same number of steps.
+        """
+        self.guesses.setdefault(name, []).append(steps)
 
     def suspect(self, cause: str) -> None:
         """Name something that could make the model infeasible, for the error if it is."""

@@ -12,11 +12,12 @@ from marketsim.config.solver import SolverSettings
 from marketsim.errors import SolveError, SolveTimeoutError
 from marketsim.solvers.backend import Attempt, Backend
 from marketsim.solvers.linear import Expr, Linear, total
-from marketsim.solvers.model import Model, Solution
+from marketsim.solvers.model import Model, Rounding, Solution
 from marketsim.solvers.rounding import round_free_binaries
 
 _INTEGRAL = 1e-9
 _MOST_TANGENT_ROUNDS = 200
+_WORTH_GUESSING = 25
 _SQUARE_ERROR = 1e-4
 _SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL = 2500, 200
 
@@ -127,22 +128,52 @@ class _Search:
         if len(self._settled_binaries(relaxed)) == len(model.binaries):
             return self._solution(relaxed, relaxed.bound, "optimal")
         self._is_lean &= len(fractional) <= _FEW_FRACTIONAL
+        guessed = self._best_guess(relaxed) if len(fractional) > _WORTH_GUESSING else None
+        if guessed:
+            solution = self._solution(guessed, relaxed.bound, "heuristic")
+            if solution.status == "optimal" or self._settings.relax_and_fix:
+                return solution
         if self._is_lean and not self._settings.relax_and_fix:
-            return self._branch(relaxed.bound, None)
+            return self._branch(relaxed.bound, guessed)
         # What the relaxation settled is mostly right, and its bound may prove that good enough.
         with self._backend.fixed(settled):
             found = self._solve_integral()
         if not found.values:
-            return self._branch(relaxed.bound, None)
+            return self._branch(relaxed.bound, guessed)
         best = self._polish(found)
+        if guessed and guessed.objective > best.objective:
+            best = guessed
         status = "time_limit" if found.outcome == "time_limit" else "heuristic"
         solution = self._solution(best, relaxed.bound, status)
         if solution.status != "heuristic" or self._settings.relax_and_fix:
             return solution
-        self._backend.start_from(best.values)
         return self._branch(relaxed.bound, best)
 
+    def _best_guess(self, relaxed: Attempt) -> Attempt | None:
+        attempts = [self._try_guess(guess, relaxed) for guess in self._model.guesses.values()]
+        return max((a for a in attempts if a.values), key=lambda a: a.objective, default=None)
+
+    def _try_guess(self, guess: list[tuple[Rounding, ...]], attempt: Attempt) -> Attempt:
+        """Round step by step, then search over any binaries that are still fractional."""
+        fixed: dict[int, float] = {}
+        for step in zip(*guess, strict=True):
+            values = Solution(attempt.values, attempt.objective)
+            for binary, value in (pair for rounding in step for pair in rounding(values)):
+                fixed |= dict.fromkeys(binary.terms, float(value))
+            with self._backend.fixed(fixed):
+                attempt = self._solve_linear(math.inf)
+            if not attempt.values:
+                return attempt
+        settled = self._settled_binaries(attempt)
+        if len(settled) == len(self._model.binaries):
+            return attempt
+        with self._backend.fixed(settled):
+            found = self._solve_integral()
+        return self._polish(found) if found.values else found
+
     def _branch(self, bound: float, best: Attempt | None) -> Solution:
+        if best:
+            self._backend.start_from(best.values)
         for _ in range(_MOST_TANGENT_ROUNDS):
             found = self._solve_integral()
             if best is not None and not found.values:
