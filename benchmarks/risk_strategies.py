@@ -16,9 +16,9 @@ OTHERS = [
     ("marginal_cost", {}),
     ("confidence_bounds", {"plans_per_side": 0, "confidence": 0.99}),
     ("confidence_bounds", {"plans_per_side": 1}),
-    ("confidence_bounds", {"plans_per_side": 6}),
-    ("confidence_bounds", {"confidence": 0.8}),
-    ("confidence_bounds", {"confidence": 0.99}),
+    ("confidence_bounds", {"plans_per_side": 3}),
+    ("confidence_bounds", {"plans_per_side": 3, "confidence": 0.8}),
+    ("confidence_bounds", {"plans_per_side": 3, "confidence": 0.99}),
     ("mean_variance", {"beta": 1e-5}),
 ]
 

@@ -41,7 +41,7 @@ class ConfidenceBounds(Forecast):
 
     class Options(Settings):
         confidence: Annotated[Positive, Field(lt=1)] = 0.95
-        plans_per_side: Annotated[StrictInt, Field(ge=0, le=50)] = 3
+        plans_per_side: Annotated[StrictInt, Field(ge=0, le=50)] = 6
         price_deviations: tuple[NonNegative, ...] | None = None
 
         @model_validator(mode="after")

@@ -74,6 +74,20 @@ def test_a_buffer_takes_activation_and_rolling_gates_without_solves_or_imbalance
     assert set(run.table("solves")["purpose"]) == {"self_schedule"}
 
 
+def test_a_resumed_storage_run_equals_an_unbroken_one(tmp_path):
+    def interrupt(days_done, days):
+        if days_done == 1:
+            raise KeyboardInterrupt
+
+    settings = marketsim.load_config(CONFIGS / "storage.toml", end="2025-03-11")
+    with pytest.raises(KeyboardInterrupt):
+        marketsim.run(settings, tmp_path / "broken", checkpoint_every_days=1, progress=interrupt)
+    resumed = marketsim.run(settings, tmp_path / "broken", resume=True)
+    whole = marketsim.run(settings, tmp_path / "whole")
+    for table in ("dispatch", "bids", "ledger"):
+        assert resumed.table(table).equals(whole.table(table))
+
+
 def random_unit(random):
     keys = {
         "max_charge_mw": random.uniform(5, 12),
