@@ -22,8 +22,8 @@ def bid_curves(reading: Reading, agent: str, most_steps: int) -> list[Block]:
     note = "Net quantity offered at each price, and where the market cleared."
     if len(days) < (all_days := bids["day"].nunique()):
         note += (
-            f" To keep the file small, {len(days)} of {all_days} days are included, the best and "
-            "worst first. marketsim explain shows any day."
+            f" To keep the file small, {len(days)} of {all_days} days are included, with the best "
+            "and the worst. marketsim explain shows any day."
         )
     if not days:
         return [Block("Bid curves", note)]

@@ -14,7 +14,6 @@ _KINDS = {
     "reserve": "reserve",
     "contract": "contracts",
     "imbalance": "imbalance",
-    "cost": "running costs",
 }
 
 
@@ -43,11 +42,15 @@ def how_sure(best: str, second: str, lead: Difference, confidence: float, curren
 
 def why(gap_by_kind: Mapping[str, float], currency: str) -> list[str]:
     parts = [
-        f"{money(gap, currency, '+')} from {_KINDS[kind]}"
+        f"{money(gap, currency, '+')} from {_KINDS.get(kind) or _costs(gap)}"
         for kind, gap in sorted(gap_by_kind.items(), key=lambda item: -item[1])
         if abs(gap) > NEGLIGIBLE
     ]
     return [f"The gap is made of {', '.join(parts)}."] if parts else []
+
+
+def _costs(gap: float) -> str:
+    return "lower costs" if gap > 0 else "higher costs"
 
 
 def counted(count: int, noun: str) -> str:

@@ -47,7 +47,7 @@ class Flat(marketsim.Strategy):
 CONFIG = """
 timezone = "Europe/Madrid"
 start = 2025-06-02
-end = 2025-06-09
+end = 2025-06-03
 
 [markets.day_ahead]
 prices = { file = "prices/*.csv", column = "day_ahead" }
@@ -65,7 +65,7 @@ cost_blocks = [[100, 50]]
 """
 
 
-def write_project(folder, more=""):
+def write_project(folder, more="", days=2):
     """A config with prices in a glob, and a strategy that imports a module beside it."""
     (folder / "prices").mkdir(parents=True)
     prices = building.synthetic_prices(days=8)[["day_ahead"]]
@@ -73,14 +73,14 @@ def write_project(folder, more=""):
     building.write_series(prices[500:], folder / "prices" / "late.csv")
     (folder / "own_strategies.py").write_text(STRATEGIES)
     (folder / "margins.py").write_text("EXTRA_MW = 0\n")
-    (folder / "plant.toml").write_text(CONFIG + more)
+    (folder / "plant.toml").write_text(CONFIG.replace("06-03", f"06-{1 + days:02}") + more)
     return folder / "plant.toml"
 
 
-def margin_per_mw():
+def margin_per_mw(days=2):
     """What each MW of the project's unit earns on each day, from the prices alone."""
     prices = building.synthetic_prices(days=8)["day_ahead"].tz_convert("Europe/Madrid")
-    return (prices["2025-06-02":"2025-06-09"] - 50).resample("D").sum().to_numpy()
+    return (prices["2025-06-02":"2025-06-09"] - 50).resample("D").sum().to_numpy()[:days]
 
 
 def assert_same_tables(first, second):

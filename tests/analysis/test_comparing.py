@@ -20,7 +20,7 @@ STRATEGIES = [f"small={FLAT}(mw=10)", f"large={FLAT}(mw=80)", "marginal_cost", "
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    return write_project(tmp_path_factory.mktemp("project"))
+    return write_project(tmp_path_factory.mktemp("project"), days=8)
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def comparison(project):
 
 
 def test_figures_match_arithmetic_on_the_prices(comparison):
-    summary, daily = comparison.summary.set_index("strategy"), 10 * margin_per_mw()
+    summary, daily = comparison.summary.set_index("strategy"), 10 * margin_per_mw(8)
     small = summary.loc["small"]
     assert small.profit == pytest.approx(daily.sum())
     assert small.volatility == pytest.approx(daily.std(ddof=1))

@@ -15,7 +15,7 @@ from marketsim.analysis.sweeping import sweep
 from marketsim.engine.simulation import Simulation
 
 MW, TROUBLE = "agents.plant.options.mw", "agents.plant.options.trouble"
-OUTAGES = "random_outages = { mean_time_to_failure_h = 30, mean_time_to_repair_h = 5 }"
+OUTAGES = "random_outages = { mean_time_to_failure_h = 10, mean_time_to_repair_h = 5 }"
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_each_cell_earns_what_its_values_imply(project, tmp_path):
     cost = "agents.plant.units.unit.cost_blocks"
     grid = {MW: np.array([10, 30]), cost: [[[100, 50]], [[100, 40]]]}
     result = sweep(project, grid, tmp_path / "out", workers=0)
-    cheaper = margin_per_mw().sum() + 10 * 8 * 24
+    cheaper = margin_per_mw().sum() + 10 * 2 * 24
     expected = [mw * margin for mw in (10, 30) for margin in (margin_per_mw().sum(), cheaper)]
     assert result.summary["profit"].tolist() == pytest.approx(expected)
     assert result.summary[MW].tolist() == [10, 10, 30, 30]
