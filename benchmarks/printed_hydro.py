@@ -24,7 +24,7 @@ def solve(time_limit_s: float, gap: float, stop_at: float | None = None) -> dict
     `objective` and `gap` are None if no plan was found. The time limit is on the wall clock.
     """
     began = time.process_time()
-    model = _build()
+    model = build()
     model.solver.set_mip_gap(gap)
     if stop_at is not None:
         model.solver._set_double_option_value("objective_target", -stop_at)
@@ -55,13 +55,15 @@ def solve_ours() -> dict[str, float]:
     return {"seconds": seconds, "objective": result.objective, "bound": bound, "gap": result.gap}
 
 
-def _build() -> mip.Model:
+def build() -> mip.Model:
+    """It minimises the negative of profit. Discharge is u_PLANT_HOUR, and spill s_PLANT_HOUR."""
     tables = tomllib.loads(CONFIG.read_text(encoding="utf-8"))
     prices, plants = tables["markets"]["day_ahead"]["prices"], tables["agents"][0]["units"]
     model, hours = mip.Model(sense=mip.MINIMIZE, solver_name="HIGHS"), range(len(prices))
     model.verbose, model.threads = 0, 1
     u, s, x = (
-        {(plant["name"], k): model.add_var() for plant in plants for k in hours} for _ in range(3)
+        {(p["name"], k): model.add_var(f"{letter}_{p['name']}_{k}") for p in plants for k in hours}
+        for letter in "usx"
     )
     profit = []
     for plant in plants:

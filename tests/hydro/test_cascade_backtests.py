@@ -2,10 +2,12 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from building import audited_run, column, config, synthetic_prices, three_markets, write_series
-from rivers import peaks, random_river, reserve_market, river, station, worth
+from rivers import limited, peaks, random_river, reserve_market, river, station, worth
 
+import marketsim
 from marketsim import Horizon, Model, total
 from marketsim.config.solver import SolverSettings
 from marketsim.engine.simulation import Simulation
@@ -151,3 +153,22 @@ def test_using_all_the_room_leaves_the_rest_of_the_plan_deliverable(seed):
                 for unit, setpoint in setpoints.items():
                     assert done[unit].power_mw == pytest.approx(setpoint.power_mw, abs=1e-3)
         state = plant.operate(state, plan[period], period).state
+
+
+def test_a_resumed_run_keeps_water_in_transit_and_the_days_energy(tmp_path):
+    upper = station(water_value_per_hm3=worth(80), downstream="lower", delay_h=14)
+    units = upper, station("lower", content=1, inflow_m3_per_s=10), limited()
+    prices = np.random.default_rng(0).uniform(10, 90, 72).round(2)
+    settings = config(prices, river(*units, lookahead_h=0), days=3, solver={"gap": 0.01})
+
+    def stop_after_two_days(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        marketsim.run(
+            settings, tmp_path / "cut", checkpoint_every_days=1, progress=stop_after_two_days
+        )
+    resumed = marketsim.run(settings, tmp_path / "cut", resume=True)
+    whole = audited_run(settings, tmp_path / "whole")
+    pd.testing.assert_frame_equal(resumed.table("dispatch"), whole.table("dispatch"))

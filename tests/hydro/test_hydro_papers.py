@@ -1,3 +1,5 @@
+import runpy
+
 import pytest
 from building import CONFIGS, audited_run, column
 
@@ -46,6 +48,19 @@ def test_the_eight_plant_day_brackets_the_checked_optimum(tmp_path):
 def test_the_backtest_setting_is_within_one_percent_of_the_optimum(tmp_path):
     result = audited_schedule("conejo2002-hydro", tmp_path, **{"solver.relax_and_fix": True})
     assert 0.99 * 977_509 <= result.profits["river"] <= 977_509
+
+
+def test_the_printed_formulation_accepts_our_schedule_at_the_same_profit(tmp_path):
+    result = audited_schedule("conejo2002-hydro", tmp_path, **{"solver.relax_and_fix": True})
+    printed = runpy.run_path(str(CASES.parent / "printed_hydro.py"))["build"]()
+    for unit in (f"plant{number}" for number in range(1, 9)):
+        for letter, name in (("u", "discharge_m3_per_s"), ("s", "spill_m3_per_s")):
+            for hour, flow in enumerate(column(result, "dispatch", name, unit=unit)):
+                variable = printed.var_by_name(f"{letter}_{unit}_{hour}")
+                variable.lb, variable.ub = max(0.0, flow - 1e-4), flow + 1e-4
+    printed.max_mip_gap = 1e-6
+    printed.optimize()
+    assert -printed.objective_value == pytest.approx(result.profits["river"], rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["hydro", "hydrothermal"])
