@@ -18,6 +18,7 @@ from marketsim.solvers.rounding import round_free_binaries
 _INTEGRAL = 1e-9
 _MOST_TANGENT_ROUNDS = 200
 _WORTH_GUESSING = 25
+_TIGHT_GAP = 0.005
 _SQUARE_ERROR = 1e-4
 _SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL = 2500, 200
 
@@ -133,7 +134,9 @@ class _Search:
             solution = self._solution(guessed, relaxed.bound, "heuristic")
             if solution.status == "optimal" or self._settings.relax_and_fix:
                 return solution
-        if self._is_lean and not self._settings.relax_and_fix:
+        # A guess is as good a start as a narrower search, which a tight gap would make slow.
+        has_start = guessed is not None and self._settings.gap < _TIGHT_GAP
+        if has_start or (self._is_lean and not self._settings.relax_and_fix):
             return self._branch(relaxed.bound, guessed)
         # What the relaxation settled is mostly right, and its bound may prove that good enough.
         with self._backend.fixed(settled):
