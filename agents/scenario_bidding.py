@@ -191,11 +191,12 @@ class ScenarioStrategy(Strategy):
 
         Without the option `gap`, only a `proven` solve or a single branch is held to a gap at all.
         """
-        gap = self.options.gap
+        objective = branches.expected_profit if objective is None else objective
+        objective, gap = objective - branches.tie_breaker, self.options.gap
         if gap is None and (proven or len(branches.schedules) == 1):
             gap = max(view.solver.settings.gap, _PROVEN_GAP)
-        objective = branches.expected_profit if objective is None else objective
-        objective = objective - branches.tie_breaker
+            if len(branches.schedules) == 1:
+                return view.solver.maximise(branches.model, objective, purpose, gap=gap)
         return maximise_in_parts(view.solver, branches.model, objective, linking, purpose, gap)
 
 

@@ -3,18 +3,19 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
 from marketsim.config.solver import SolverSettings
 from marketsim.errors import SolveError, SolveTimeoutError
+from marketsim.solvers.diving import INTEGRAL, dive, settled
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model, Solution, Square
 from marketsim.solvers.solver import Solver, solve_model
 
-_INTEGRAL = 1e-9
+_MOST_BINARIES_IN_PART = 50
 # The rest of the gap is left for the distance between the relaxation and the optimum.
 _PARTS_SHARE_OF_GAP = 0.1
 _USUAL_GAP = 0.005
@@ -24,7 +25,7 @@ def maximise_in_parts(
     solver: Solver,
     model: Model,
     objective: Linear,
-    linking: Iterable[int],
+    linking: Sequence[int],
     purpose: str,
     gap: float | None,
 ) -> Solution:
@@ -32,8 +33,9 @@ def maximise_in_parts(
 
     The relaxation gives a bound, and values for the `linking` columns and most binaries. Each
     part then settles its own binaries, and a last linear solve frees the linking columns again.
-    The solver branches on the whole model only if that finds nothing, or misses a `gap` that is
-    given. Either way, the solution states its proven gap.
+    Parts that are too large are first made smaller by diving. The solver branches on the whole
+    model only if all that finds nothing, or misses a `gap` that is given. Either way, the solution
+    states its proven gap.
     """
     search = _Search(solver.settings, model, objective, gap)
     return solver.logged(model, purpose, lambda: search.run(linking))
@@ -47,20 +49,22 @@ class _Search:
         self._deadline = time.perf_counter() + (settings.time_limit_s or math.inf)
         self._was_cut_short = False
 
-    def run(self, linking: Iterable[int]) -> Solution:
-        relaxed = self._solve(_linear(self._model, {}), self._objective, self._settings.gap)
-        fractional = {
-            column
-            for column in self._model.binaries
-            if abs(relaxed.values[column] - round(relaxed.values[column])) > _INTEGRAL
-        }
+    def run(self, linking: Sequence[int]) -> Solution:
+        model, objective = self._model, self._objective
+        relaxed = self._solve(_linear(model, {}), objective, self._settings.gap)
+        values, fractional = settled(model, objective, relaxed.values)
         if not fractional:
-            return relaxed
+            return replace(relaxed, values=values)
         wanted = _USUAL_GAP if self._gap is None else self._gap
         best = None
-        # If the relaxation's values fit no whole solution, the model may still have one.
+        # Values of the relaxation that fit no whole solution do not prove that there is none.
         with suppress(SolveError):
-            best = self._join_parts(relaxed, linking, fractional, wanted)
+            best = self._join_parts(relaxed.objective, values, linking, wanted)
+        for most_left in (_MOST_BINARIES_IN_PART, 0):
+            if best is None and time.perf_counter() < self._deadline:
+                with suppress(SolveError):
+                    values = dive(model, objective, self._settings, most_left, self._deadline)
+                    best = self._join_parts(relaxed.objective, values, linking, wanted)
         if best and (self._gap is None or best.gap <= wanted):
             return best
         try:
@@ -74,22 +78,29 @@ class _Search:
         return replace(best, gap=min(best.gap, branched.gap), status=branched.status)
 
     def _join_parts(
-        self, relaxed: Solution, linking: Iterable[int], fractional: set[int], wanted: float
-    ) -> Solution:
-        model, values = self._model, relaxed.values
-        whole = {c: float(round(values[c])) for c in model.binaries if c not in fractional}
+        self, bound: float, values: list[float], linking: Sequence[int], wanted: float
+    ) -> Solution | None:
+        """None if a part is too large to be solved quickly."""
+        model = self._model
+        whole = {
+            column: float(nearest)
+            for column in model.binaries
+            if abs(values[column] - (nearest := round(values[column]))) <= INTEGRAL
+        }
         fixed = {column: values[column] for column in linking} | whole
         parts = list(_parts_with_binaries(model, self._objective, fixed))
+        if any(len(part.binaries) > _MOST_BINARIES_IN_PART for _, part, _ in parts):
+            return None
         for columns, part, share in parts:
             # Each part is measured against an equal share of the whole objective.
             at_best = Solution([values[column] for column in columns], 0.0)[share]
-            share += relaxed.objective / len(parts) - at_best
+            share += bound / len(parts) - at_best
             found = self._solve(part, share, wanted * _PARTS_SHARE_OF_GAP)
             whole |= {columns[binary]: round(found.values[binary]) for binary in part.binaries}
         # No time limit: with every binary in hand, stopping now would waste a solution.
         settings = self._settings.model_copy(update={"time_limit_s": None})
         joined = solve_model(_linear(model, whole), self._objective, settings)
-        gap = max(0.0, relaxed.objective - joined.objective) / max(abs(joined.objective), 1.0)
+        gap = max(0.0, bound - joined.objective) / max(abs(joined.objective), 1.0)
         status = "optimal" if gap <= (self._gap or self._settings.gap) else "heuristic"
         return replace(joined, gap=gap, status="time_limit" if self._was_cut_short else status)
 
