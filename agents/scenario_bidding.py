@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar
 
@@ -21,7 +20,7 @@ from marketsim.solvers.branches import Branches, Commitment
 from marketsim.solvers.decomposition import maximise_in_parts
 from marketsim.solvers.linear import Linear
 from marketsim.solvers.model import Solution
-from marketsim.solvers.self_schedule import Plan, self_schedule
+from marketsim.solvers.self_schedule import Plan
 
 from .bidding import bid_plan, energy_markets, fall_back
 from .outlook import Gate, Outlook
@@ -95,16 +94,14 @@ class ScenarioStrategy(Strategy):
 
     def _bid_scenarios_or_forecast(self, gate: Gate) -> Bids:
         view = gate.view
-        if view.is_rolling and view.open_from(energy_markets(view)[0]) >= gate.day.stop:
-            return self._plan_the_day(gate)
         try:
             if not gate.markets:
                 raise NotEnoughDataError("no open market has a forecast")
+            if view.is_rolling and view.open_from(energy_markets(view)[0]) >= gate.day.stop:
+                return self._plan_the_day(gate)
             decision = self.decide(gate, view.markets, is_study=False)
         except (NotEnoughDataError, SolveTimeoutError) as error:
-            plan = self_schedule(view.solver, gate.plain_problem, "self_schedule")
-            view.record_fallback(f"{str(error).rstrip('.')}; bid the plan for the point forecast")
-            return bid_plan(view, plan)
+            return _bid_point_forecast(gate, str(error).rstrip("."))
         figures = {"expected_profit": decision.expected_profit, "gap": decision.gap}
         for name, value in (figures | dict(decision.figures)).items():
             view.record_indicator(f"{view.markets[0].name}.{name}", view.periods.start, value)
@@ -113,12 +110,9 @@ class ScenarioStrategy(Strategy):
     def _plan_the_day(self, gate: Gate) -> Bids:
         """A plan for the rolling gates to bid around, now that the daily markets have cleared."""
         view = gate.view
-        outlook = Outlook.of_point_forecast(gate)
-        if gate.markets:
-            # The mean allows for spikes, which a point forecast leaves out.
-            with suppress(NotEnoughDataError):
-                names = gate.series_of(gate.markets)
-                outlook = Outlook(gate, view.forecaster.scenarios(names, gate.day)).at_mean()
+        # The mean allows for spikes, which a point forecast leaves out.
+        scenarios = view.forecaster.scenarios(gate.series_of(gate.markets), gate.day)
+        outlook = Outlook(gate, scenarios).at_mean()
         branches = outlook.branches(gate.plain_problem)
         plan = read_plans(branches, self.solve(view, branches, "expected prices"))[0]
         if any(market not in view.markets for market in gate.markets if market.kind == "energy"):
@@ -198,6 +192,17 @@ class ScenarioStrategy(Strategy):
             if len(branches.schedules) == 1:
                 return view.solver.maximise(branches.model, objective, purpose, gap=gap)
         return maximise_in_parts(view.solver, branches.model, objective, linking, purpose, gap)
+
+
+def _bid_point_forecast(gate: Gate, reason: str) -> Bids:
+    """A plan is bid at any price, so it stays out of later energy markets, which may be thin."""
+    view, main = gate.view, energy_markets(gate.view)[0]
+    names = [name for name, m in view.all_markets.items() if name == main or m.kind == "reserve"]
+    if not any(market.name in names for market in view.markets):
+        return fall_back(view, reason)
+    plan = view.self_schedule({name: gate.forecasts[name] for name in names})
+    view.record_fallback(f"{reason}; bid the plan for the point forecast")
+    return bid_plan(view, plan)
 
 
 def read_plans(branches: Branches, solution: Solution) -> list[Plan]:

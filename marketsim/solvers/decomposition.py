@@ -51,6 +51,10 @@ class _Search:
 
     def run(self, linking: Sequence[int]) -> Solution:
         model, objective = self._model, self._objective
+        if model.guesses and self._gap is None:
+            # A plant that knows how to round its own binaries is quicker at it than a dive.
+            changes = {"relax_and_fix": True, "gap": max(self._settings.gap, _USUAL_GAP)}
+            return solve_model(model, objective, self._settings.model_copy(update=changes))
         relaxed = self._solve(_linear(model, {}), objective, self._settings.gap)
         values, fractional = settled(model, objective, relaxed.values)
         if not fractional:

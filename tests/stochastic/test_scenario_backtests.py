@@ -82,7 +82,9 @@ def test_hydro_and_storage_use_the_same_strategies(tmp_path, strategy):
 def test_too_little_history_for_scenarios_bids_the_point_forecast(tmp_path, strategy):
     run = backtest(tmp_path, strategy, GAS, history_days=3)
     assert run.summary["plant"]["fallbacks"] == 3
-    assert "bid the plan for the point forecast" in run.table("events").to_string()
+    events = run.table("events").to_string()
+    assert events.count("bid the plan for the point forecast") == 2
+    assert events.count("kept to the plan in hand") == 1
     assert run.summary["plant"]["energy_mwh"] > 24 * 40
 
 
