@@ -1,13 +1,15 @@
 """Bidding costs, with no forecast at all."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from marketsim.assets.portfolio import Portfolio
+from marketsim.assets.portfolio import Portfolio, power_of
 from marketsim.config.markets import MarketRules
 from marketsim.engine.strategy import Strategy
 from marketsim.engine.view import View
 from marketsim.errors import SolveTimeoutError
 from marketsim.markets.bids import Bids
+from marketsim.solvers.self_schedule import Problem, self_schedule
 
 from ..bidding import bid_costs, bid_plan, end_of_day, energy_markets, fall_back, follow_plan
 
@@ -40,11 +42,21 @@ class MarginalCost(Strategy):
         periods = range(view.periods.start, max(view.periods.stop, view.open_from(main)))
         prices = {name: [_NOMINAL_RESERVE_PRICE] * len(periods) for name in reserves}
         try:
-            plan = view.self_schedule(prices, periods)
+            plan = self_schedule(view.solver, _as_planned(view, prices, periods), "reserve")
         except SolveTimeoutError as error:
             return fall_back(view, str(error))
         planned_until |= dict.fromkeys(reserves, min(periods.stop, end_of_day(view)))
         return bid_plan(view, plan)
+
+
+def _as_planned(view: View, prices: Mapping[str, list[float]], periods: range) -> Problem:
+    """Follow the planned output, since finding the nearest to the awards again would be slow."""
+    problem = view.problem(prices, periods)
+    energy = [terms for terms in problem.terms if terms.market.kind == "energy"]
+    owed_mw = list(problem.contract_mw)
+    for t, row in enumerate(view.planned[: len(periods)]):
+        owed_mw[t] = power_of(row) - sum(terms.fixed_mw[t] for terms in energy)
+    return replace(problem, contract_mw=owed_mw)
 
 
 STRATEGY = MarginalCost
