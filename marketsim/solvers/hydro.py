@@ -18,8 +18,8 @@ from marketsim.solvers.hydro_turbines import (
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model, Solution
 
-# Per stored MWh and hour. Among equal plans, it picks the one that spills least and last.
-_THRIFT = 1e-4
+# Among equal plans, this picks the one that spills least and last. A far smaller one stalls HiGHS.
+_THRIFT_PER_MWH = 0.01
 
 
 @dataclass
@@ -168,8 +168,9 @@ class _Cascade:
         gain += river.water_value(station.downstream, periods[-1]) * in_transit
         if self.horizon.strict:
             return gain
-        kept = total(content - before.content_hm3 for content in plan.content_hm3)
-        return gain + _THRIFT * river.mwh_per_hm3[station.name] * river.site.timeline.hours * kept
+        releases = plan.outflow_hm3[station.delay_periods :]
+        early_most = total((2 - t / len(periods)) * hm3 for t, hm3 in enumerate(releases))
+        return gain - _THRIFT_PER_MWH * station.best_mwh_per_hm3 * early_most
 
     def slots(self) -> list[Slot]:
         planned = self.horizon.planned
