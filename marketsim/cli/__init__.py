@@ -1,12 +1,11 @@
 """The command line. Each command is a thin layer over a Python function, imported when it runs."""
 
-import importlib.util
 import os
 import sys
 
 import typer
 
-from marketsim.cli import backtest, prices
+from marketsim.cli import analysis, backtest, bid, fleet, prices, settlement
 from marketsim.errors import MarketsimError
 
 app = typer.Typer(
@@ -16,12 +15,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (backtest.init, backtest.run, backtest.schedule, backtest.audit, prices.prices):
+for command in (
+    *(backtest.init, backtest.run, backtest.schedule, bid.bid, backtest.audit),
+    *(analysis.compare, analysis.sweep, analysis.report),
+    *(settlement.statement, settlement.captured, settlement.gap, settlement.explain),
+    *(prices.prices, fleet.import_fleet),
+):
     app.command()(command)
-for name in ("bid", "analysis", "fleet"):
-    if importlib.util.find_spec(f"marketsim.cli.{name}"):
-        for command in importlib.import_module(f"marketsim.cli.{name}").COMMANDS:
-            app.command()(command)
 
 
 def main() -> None:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from marketsim.cli import settlement
 from marketsim.cli.shared import (
     AsJson,
     Assignments,
@@ -194,6 +193,3 @@ def report(
 
     path = reporting.report(folder, out)
     return print_json({"report": path}) if as_json else print(path)
-
-
-COMMANDS = [compare, sweep, report, *settlement.COMMANDS]

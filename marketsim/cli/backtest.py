@@ -85,7 +85,7 @@ def schedule(
     tables = {"Output in MW": power.tz_convert(settings.timezone).reset_index()}
     tables |= {name: result.table(name) for name in result.strategy_tables}
     for title, table in tables.items():
-        text = table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:.2f}".format)
+        text = table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:.7g}".format)
         print(f"{title}\n{text}\n")
     _print_summary(result.summary)
     for agent, summary in result.summary.items():

@@ -64,6 +64,3 @@ def _require_writable(out: Path, overwrite: bool) -> None:
         raise InputError(f"--out {out}: name a file in a folder that exists.")
     if out.exists() and not overwrite:
         raise InputError(f"{out}: already exists. Choose another name, or add --overwrite.")
-
-
-COMMANDS = [bid]

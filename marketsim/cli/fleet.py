@@ -42,6 +42,3 @@ def import_fleet(
     print_table([["", "units", "MW"], *rows])
     command = shlex.join(["marketsim", "run", str(out)])
     print(f"\nWrote {out}, for {config.start} to {config.end}. Next:\n  {command}")
-
-
-COMMANDS = [import_fleet]

@@ -158,6 +158,3 @@ def _print_market(story: "DayExplanation", market: str, trades: "pd.DataFrame") 
     )
     shown["bid, MW@price"] = [" ".join(curves.get(time, ["none"])) for time in trades["time"]]
     print_frame(shown if rolls else shown.drop(columns="gate"))
-
-
-COMMANDS = [statement, captured, gap, explain]

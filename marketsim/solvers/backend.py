@@ -128,7 +128,7 @@ class Backend:
 
     def _set_effort(self, lean: bool) -> None:
         highs = self._mip.solver
-        # Branching without presolve is faster, but HiGHS 1.15 then calls some wrong answers optimal.
+        # Branching is faster without presolve, but HiGHS 1.15 then calls wrong answers optimal.
         presolves = self._integral or not lean
         highs._set_string_option_value("presolve", "choose" if presolves else "off")
         highs._set_int_option_value("mip_max_nodes", _LEAN_NODES if lean else mip.INT_MAX)

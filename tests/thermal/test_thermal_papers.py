@@ -10,10 +10,9 @@ def test_arroyo2002_gives_the_papers_allocation_and_revenues(tmp_path):
 
     assert result.profits["generator"] == pytest.approx(22_711.15, abs=0.01)
     assert result.objective == pytest.approx(22_711.15, abs=0.01)
-    assert column(result, "dispatch", "end_power_mw") == pytest.approx(
-        [120, 0, 0, 0, 0, 0, 0, 120, 140, 156, 184, 140]
-        + [140, 140, 140, 184, 184, 140, 140, 160, 220, 170, 120, 120]
-    )
+    morning_mw = [120, 0, 0, 0, 0, 0, 0, 120, 140, 156, 184, 140]
+    evening_mw = [140, 140, 140, 184, 184, 140, 140, 160, 220, 170, 120, 120]
+    assert column(result, "dispatch", "end_power_mw") == pytest.approx(morning_mw + evening_mw)
     assert column(result, "dispatch", "end_reserve_agc_mw") == pytest.approx(
         [40, 0, 0, 0, 0, 0, 0, 50, 40, 44, 16, 60, 60, 60, 60, 16, 16, 60, 60, 40, 0, 30, 80, 60]
     )
