@@ -87,6 +87,15 @@ def test_bids_equal_the_backtests_with_files_cut_off_at_the_gate(
     pd.testing.assert_frame_equal(bids, expected.reset_index(drop=True), check_exact=True)
 
 
+def test_bids_for_an_auction_follow_from_the_prices_that_the_replay_clears(tmp_path):
+    auction = marketsim.load_config(CONFIGS / "auction.toml", end="2025-03-11")
+    submitted = marketsim.run(auction, tmp_path).table("bids")
+    bids = next_bids(auction, "2025-03-11")
+    expected = submitted[submitted["submitted_at"] == pd.Timestamp("2025-03-10 12:00", tz=ZONE)]
+    assert len(expected)
+    pd.testing.assert_frame_equal(bids, expected.reset_index(drop=True), check_exact=True)
+
+
 def test_a_file_that_ends_before_what_is_published_is_refused(tmp_path):
     with pytest.raises(marketsim.InputError, match=r"day_ahead.*2025-06-03 00:00"):
         next_bids(settings(tmp_path, local(0, 11)), START + timedelta(2))

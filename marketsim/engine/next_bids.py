@@ -128,6 +128,8 @@ def _require_values_in_use(simulation: Simulation, now: int) -> None:
         key, name = feed.origin.key, feed.origin.market
         if name not in config.markets or key not in ("activation", "prices"):
             continue
+        if key == "prices" and name in config.auctions:
+            continue
         market = config.markets[name]
         if key == "activation":
             stop = timeline.period_at(now - 1) + 1
