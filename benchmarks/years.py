@@ -1,0 +1,51 @@
+"""Backtests each kind of agent and each strategy on real prices, and audits every run."""
+
+from pathlib import Path
+
+from measuring import ROOT, audited_backtest, parse_arguments
+
+CASES = ROOT / "benchmarks" / "cases"
+STRATEGIES = [
+    "perfect_foresight",
+    "marginal_cost",
+    "forecast",
+    "confidence_bounds",
+    "mean_variance",
+    "deterministic",
+    "classic",
+    "multimarket",
+    "stochastic_commitment",
+]
+
+
+def days(start: str, end: str) -> list[str]:
+    return ["--start", start, "--end", end]
+
+
+def backtests(shared: Path) -> dict[str, list[object]]:
+    spain, ercot = (
+        shared / "cases" / f"{name}.toml" for name in ("spain-2024", "ercot-three-gates")
+    )
+    runs: dict[str, list[object]] = {}
+    for strategy in STRATEGIES:
+        chosen = ["--set", f"agents.0.strategy={strategy}"]
+        defaults = ["--set", "agents.0.lookahead_h=24", "--set", "solver.gap=0.0001"]
+        runs[f"spain-{strategy}"] = [spain, *chosen, *defaults]
+        runs[f"ercot-month-{strategy}"] = [ercot, *chosen, "--end", "2024-03-30"]
+    last_danish_year = days("2023-10-28", "2024-10-27")
+    return runs | {
+        "storage": [CASES / "denmark-battery.toml", *last_danish_year],
+        "hydrothermal": [CASES / "hydrothermal-dk2.toml", *last_danish_year],
+        "cascade": [CASES / "cascade-spain.toml", *days("2024-01-01", "2024-12-31")],
+        "price_maker": [CASES / "spain-inverse-demand.toml", *days("2018-11-02", "2019-10-31")],
+    }
+
+
+if __name__ == "__main__":
+    arguments = parse_arguments(__doc__, list(backtests(Path())))
+    print("| Run | Profit | Seconds | Peak MB | Imbalance MWh | Fallbacks |\n" + "|---" * 6 + "|")
+    for name in arguments.rows:
+        run = audited_backtest(*backtests(arguments.shared)[name])
+        (agent,) = run.json["agents"].values()
+        cells = (run.profit, run.seconds, run.peak_mb, agent["imbalance_mwh"], agent["fallbacks"])
+        print(f"| {name} | " + " | ".join(f"{cell:,.0f}" for cell in cells) + " |", flush=True)
