@@ -10,9 +10,10 @@ from dataclasses import replace
 
 from marketsim.config.solver import SolverSettings
 from marketsim.errors import SolveError, SolveTimeoutError
-from marketsim.solvers.diving import INTEGRAL, dive, settled
+from marketsim.solvers.diving import dive
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model, Solution, Square
+from marketsim.solvers.rounding import INTEGRAL, Rounder
 from marketsim.solvers.solver import Solver, solve_model
 
 _MOST_BINARIES_IN_PART = 50
@@ -56,7 +57,7 @@ class _Search:
             changes = {"relax_and_fix": True, "gap": max(self._settings.gap, _USUAL_GAP)}
             return solve_model(model, objective, self._settings.model_copy(update=changes))
         relaxed = self._solve(_linear(model, {}), objective, self._settings.gap)
-        values, fractional = settled(model, objective, relaxed.values)
+        values, fractional = Rounder(model, objective).settle(relaxed.values)
         if not fractional:
             return replace(relaxed, values=values)
         wanted = _USUAL_GAP if self._gap is None else self._gap

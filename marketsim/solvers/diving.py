@@ -8,22 +8,10 @@ from marketsim.errors import SolveError, SolveTimeoutError
 from marketsim.solvers.backend import Backend
 from marketsim.solvers.linear import Linear
 from marketsim.solvers.model import Model
-from marketsim.solvers.rounding import round_free_binaries
+from marketsim.solvers.rounding import Rounder
 
-INTEGRAL = 1e-9
 # Each round fixes one in this many of the fractional binaries.
 _BATCH_DIVISOR = 4
-
-
-def settled(model: Model, objective: Linear, values: list[float]) -> tuple[list[float], list[int]]:
-    """A relaxation's values with free binaries rounded, and the binaries still fractional."""
-
-    def fractional(values: list[float]) -> list[int]:
-        return [c for c in model.binaries if abs(values[c] - round(values[c])) > INTEGRAL]
-
-    if columns := fractional(values):
-        values = round_free_binaries(model, objective, values, columns)
-    return values, fractional(values)
 
 
 def dive(
@@ -44,9 +32,9 @@ def dive(
                 kept.enter_context(backend.fixed(columns))
             return attempt.values
 
-        values = fix({})
+        rounder, values = Rounder(model, objective), fix({})
         while values:
-            values, fractional = settled(model, objective, values)
+            values, fractional = rounder.settle(values)
             if len(fractional) <= most_left:
                 return values
             fractional.sort(key=lambda column: abs(values[column] - round(values[column])))

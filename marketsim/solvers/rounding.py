@@ -1,31 +1,46 @@
 """Settles the binaries that a relaxation leaves fractional only because nothing pushes them."""
 
-from collections.abc import Collection
-
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model
 
+INTEGRAL = 1e-9
 _SLACK = 1e-7
 
 
-def round_free_binaries(
-    model: Model, objective: Linear, values: list[float], fractional: Collection[int]
-) -> list[float]:
-    """The values with each such binary at 0 or 1, where that breaks nothing and costs nothing."""
-    rows: dict[int, list[Constraint]] = {c: [] for c in fractional if not objective.terms.get(c)}
-    columns = rows.keys()
-    for constraint in model.constraints:
-        if not columns.isdisjoint(constraint.expression.terms):
-            for column in columns & constraint.expression.terms.keys():
-                rows[column].append(constraint)
-    values = list(values)
-    for column, constraints in rows.items():
-        relaxed = values[column]
-        for value in (round(relaxed), 1 - round(relaxed), relaxed):
-            values[column] = value
-            if value == relaxed or all(_holds(constraint, values) for constraint in constraints):
-                break
-    return values
+class Rounder:
+    """Serves any number of relaxed solutions of one model."""
+
+    def __init__(self, model: Model, objective: Linear) -> None:
+        self._model, self._objective = model, objective
+        self._rows: dict[int, list[Constraint]] = {}
+
+    def settle(self, values: list[float]) -> tuple[list[float], list[int]]:
+        """The values with binaries at 0 or 1 where that breaks nothing and costs nothing, and
+        the binaries that are still fractional."""
+        fractional = [c for c in self._model.binaries if not _is_whole(values[c])]
+        costless = [column for column in fractional if not self._objective.terms.get(column)]
+        self._find_rows(set(costless) - self._rows.keys())
+        values = list(values)
+        for column in costless:
+            relaxed = values[column]
+            for value in (round(relaxed), 1 - round(relaxed), relaxed):
+                values[column] = value
+                if value == relaxed or all(_holds(row, values) for row in self._rows[column]):
+                    break
+        return values, [column for column in fractional if not _is_whole(values[column])]
+
+    def _find_rows(self, columns: set[int]) -> None:
+        if not columns:
+            return
+        self._rows |= {column: [] for column in columns}
+        for row in self._model.constraints:
+            if not columns.isdisjoint(row.expression.terms):
+                for column in columns & row.expression.terms.keys():
+                    self._rows[column].append(row)
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) <= INTEGRAL
 
 
 def _holds(constraint: Constraint, values: list[float]) -> bool:

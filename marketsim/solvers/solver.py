@@ -11,16 +11,16 @@ from typing import NamedTuple
 from marketsim.config.solver import SolverSettings
 from marketsim.errors import SolveError, SolveTimeoutError
 from marketsim.solvers.backend import Attempt, Backend
+from marketsim.solvers.branching import branch_briefly
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model, Rounding, Solution
-from marketsim.solvers.rounding import round_free_binaries
+from marketsim.solvers.rounding import INTEGRAL, Rounder
 
-_INTEGRAL = 1e-9
 _MOST_TANGENT_ROUNDS = 200
 _WORTH_GUESSING = 25
 _TIGHT_GAP = 0.005
 _SQUARE_ERROR = 1e-4
-_SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL = 2500, 200
+_SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL, _VERY_FEW_FRACTIONAL = 2500, 200, 40
 
 
 class SolveRecord(NamedTuple):
@@ -121,15 +121,19 @@ class _Search:
     def run(self) -> Solution:
         model = self._model
         relaxed = self._require_solution(self._solve_linear(self._limit_s))
-        settled = self._settled_binaries(relaxed)
-        fractional = [column for column in model.binaries if column not in settled]
-        if fractional:
-            values = round_free_binaries(model, self._objective, relaxed.values, fractional)
-            relaxed = relaxed._replace(values=values)
-        if len(self._settled_binaries(relaxed)) == len(model.binaries):
+        whole = self._settled_binaries(relaxed)
+        fractional = len(model.binaries) - len(whole)
+        rounder = Rounder(model, self._objective)
+        values, undecided = rounder.settle(relaxed.values)
+        relaxed = relaxed._replace(values=values)
+        if not undecided:
             return self._solution(relaxed, relaxed.bound, "optimal")
-        self._is_lean &= len(fractional) <= _FEW_FRACTIONAL
-        guessed = self._best_guess(relaxed) if len(fractional) > _WORTH_GUESSING else None
+        self._is_lean &= fractional <= _FEW_FRACTIONAL
+        if self._is_lean and len(undecided) <= _VERY_FEW_FRACTIONAL and not model.squares:
+            gap = self._settings.gap
+            if proven := branch_briefly(self._backend, rounder, relaxed, gap, self._deadline):
+                return self._solution(proven, proven.bound, "optimal")
+        guessed = self._best_guess(relaxed) if fractional > _WORTH_GUESSING else None
         if guessed:
             solution = self._solution(guessed, relaxed.bound, "heuristic")
             if solution.status == "optimal" or self._settings.relax_and_fix:
@@ -139,7 +143,7 @@ class _Search:
         if has_start or (self._is_lean and not self._settings.relax_and_fix):
             return self._branch(relaxed.bound, guessed)
         # What the relaxation settled is mostly right, and its bound may prove that good enough.
-        with self._backend.fixed(settled):
+        with self._backend.fixed(whole):
             found = self._solve_integral()
         if not found.values:
             return self._branch(relaxed.bound, guessed)
@@ -167,10 +171,10 @@ class _Search:
                 attempt = self._solve_linear(math.inf)
             if not attempt.values:
                 return attempt
-        settled = self._settled_binaries(attempt)
-        if len(settled) == len(self._model.binaries):
+        whole = self._settled_binaries(attempt)
+        if len(whole) == len(self._model.binaries):
             return attempt
-        with self._backend.fixed(settled):
+        with self._backend.fixed(whole):
             found = self._solve_integral()
         return self._polish(found) if found.values else found
 
@@ -234,7 +238,7 @@ class _Search:
         return {
             column: whole
             for column in self._model.binaries
-            if abs(values[column] - (whole := round(values[column]))) <= _INTEGRAL
+            if abs(values[column] - (whole := round(values[column]))) <= INTEGRAL
         }
 
     def _shortfalls(self, attempt: Attempt) -> list[float]:

@@ -1,5 +1,6 @@
 import contextlib
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from building import agent, config, unit
 import marketsim
 from marketsim import Model, SolveError, SolveTimeoutError, total
 from marketsim.config.solver import SolverSettings
+from marketsim.solvers.backend import Backend
+from marketsim.solvers.branching import branch_briefly
+from marketsim.solvers.rounding import Rounder
 from marketsim.solvers.solver import Solver
 
 
@@ -31,6 +35,21 @@ def test_each_solver_is_silent_and_finds_the_enumerated_optimum(name, capfd):
     assert solver.maximise(model, value + 5, "test").objective == pytest.approx(best + 5)
     assert capfd.readouterr() == ("", "")
     assert [record.status for record in solver.drain_records()] == ["optimal"]
+
+
+@pytest.mark.parametrize("gap", [0, 0.05])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_short_search_states_a_gap_that_holds_the_enumerated_optimum(seed, gap):
+    model, value, weights, values = knapsack(5, 2, seed)
+    picks = np.array(list(itertools.product((0, 1), repeat=5)))
+    best = (picks @ values)[(picks @ weights.T <= weights.sum(axis=1) / 2).all(axis=1)].max()
+    with contextlib.closing(Backend(model, value, SolverSettings())) as backend:
+        root = backend.solve(integral=False, seconds=math.inf)
+        found = branch_briefly(backend, Rounder(model, value), root, gap, math.inf)
+
+    assert np.dot(np.round(found.values), values) == pytest.approx(found.objective)
+    assert found.objective - 1e-6 <= best <= found.bound + 1e-6
+    assert found.bound <= found.objective * (1 + gap) + 1e-6
 
 
 def test_relax_and_fix_reports_its_distance_from_the_relaxation():

@@ -1,0 +1,51 @@
+"""A short branch and bound on the loaded relaxation.
+
+HiGHS takes some 40 ms to set up its own search, however easy the model. Solving the relaxation
+again with one bound changed takes 1 ms, and a unit's plan seldom needs more than 20 of those.
+"""
+
+import math
+import time
+from typing import NamedTuple
+
+from marketsim.solvers.backend import Attempt, Backend
+from marketsim.solvers.rounding import Rounder
+
+_MOST_NODES = 60
+
+
+class _Node(NamedTuple):
+    relaxed: Attempt
+    fixed: dict[int, float]
+
+
+def branch_briefly(
+    backend: Backend, rounder: Rounder, root: Attempt, gap: float, deadline: float
+) -> Attempt | None:
+    """A solution with a bound that proves it within `gap`, or None if that would take long."""
+    best: Attempt | None = None
+    bound, solved, waiting = -math.inf, 0, [_Node(root, {})]
+    while waiting:
+        relaxed, fixed = waiting.pop()
+        if best and relaxed.objective <= best.objective + gap * abs(best.objective):
+            bound = max(bound, relaxed.objective)
+            continue
+        values, fractional = rounder.settle(relaxed.values)
+        if not fractional:
+            best = relaxed._replace(values=values)
+            continue
+        if solved >= _MOST_NODES or time.perf_counter() >= deadline:
+            return None
+        column = min(fractional, key=lambda column: abs(values[column] - 0.5))
+        children = []
+        for choice in (fixed | {column: 0.0}, fixed | {column: 1.0}):
+            with backend.fixed(choice):
+                child = backend.solve(integral=False, seconds=math.inf, lean=True)
+            if child.values:
+                children.append(_Node(child, choice))
+            elif child.outcome != "infeasible":
+                return None
+        solved += 2
+        # Depth first, and the better child first.
+        waiting += sorted(children, key=lambda node: node.relaxed.objective)
+    return best._replace(bound=max(bound, best.objective)) if best else None
