@@ -1,12 +1,18 @@
 """Ways of turning a plan or costs into bids, shared by the built-in strategies."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from marketsim.assets.plant import Row
 from marketsim.assets.portfolio import power_of, reserve_of
 from marketsim.config.markets import MarketRules
 from marketsim.engine.view import View
 from marketsim.markets.bids import Bids
 from marketsim.solvers.self_schedule import Plan
+
+_NOISE_MW = 0.01
 
 
 def energy_markets(view: View) -> list[str]:
@@ -66,6 +72,22 @@ def _unsold_mw(view: View, market: MarketRules) -> list[float]:
             ):
                 unsold[t] -= expected - awarded
     return unsold
+
+
+def misses_more_than_plan_in_hand(view: View, plan: Plan) -> bool:
+    """Whether a new plan is further from the energy sold. A solve that stops short can be."""
+    if len(view.planned) < len(view.periods):
+        return False
+    markets = energy_markets(view)
+    contracts = np.array(view.position_mw()) - np.sum([view.awards_mw(m) for m in markets], axis=0)
+
+    def missed_mw(rows: Sequence[Row], trades: Sequence[Sequence[float]]) -> float:
+        count = len(view.periods)
+        sold = contracts + np.sum([mw[:count] for mw in trades], axis=0)
+        return float(np.abs([power_of(row) for row in rows[:count]] - sold).sum())
+
+    in_hand = missed_mw(view.planned, [view.expected_mw(name) for name in markets])
+    return missed_mw(plan.rows, [plan.trades_mw[name] for name in markets]) > in_hand + _NOISE_MW
 
 
 def bid_costs(view: View) -> Bids:

@@ -8,7 +8,14 @@ from marketsim.engine.view import View
 from marketsim.errors import SolveTimeoutError
 from marketsim.markets.bids import Bids
 
-from ..bidding import bid_plan, end_of_day, energy_markets, fall_back, follow_plan
+from ..bidding import (
+    bid_plan,
+    end_of_day,
+    energy_markets,
+    fall_back,
+    follow_plan,
+    misses_more_than_plan_in_hand,
+)
 
 
 class Forecast(Strategy):
@@ -30,6 +37,9 @@ class Forecast(Strategy):
         except SolveTimeoutError as error:
             return fall_back(view, str(error))
         self.memory["planned_until"] = end_of_day(view)
+        is_reserve_gate = all(market.kind == "reserve" for market in view.markets)
+        if is_reserve_gate and bids.plan and misses_more_than_plan_in_hand(view, bids.plan):
+            return fall_back(view, "the new plan would deliver less of what is sold")
         return bids
 
     def needs_plan(self, view: View) -> bool:

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -14,7 +15,10 @@ from building import (
 )
 
 import marketsim
+from marketsim.agents.bidding import bid_plan
+from marketsim.agents.strategies.forecast import Forecast
 from marketsim.engine.simulation import Simulation
+from marketsim.solvers.self_schedule import self_schedule
 
 
 def views_of(settings, look):
@@ -156,3 +160,25 @@ def test_changing_the_start_keeps_a_list_on_its_dates(tmp_path):
     )
     settings = marketsim.load_config(tmp_path / "c.toml", start="2025-01-02")
     assert marketsim.run(settings, tmp_path / "run").profits == {"a": 240}
+
+
+class Careless(Forecast):
+    """Its plan for reserve ignores the energy sold, as a solve that stops short might."""
+
+    def plan_and_bid(self, view, prices):
+        problem = view.problem(prices)
+        problem = replace(problem, deviation_cost=[0.0] * len(problem.deviation_cost))
+        return bid_plan(view, self_schedule(view.solver, problem, "careless"))
+
+
+def test_a_plan_for_reserve_that_would_miss_the_energy_sold_is_not_bid(tmp_path):
+    prices = {"day_ahead": 70, "agc": 1}
+    gas = unit(agc={"min_mw": 40, "max_mw": 100})
+    producer = agent(gas, strategy=f"{__name__}:Careless", forecast={"supplied": prices})
+    markets = {name: {"prices": price + 1} for name, price in prices.items()}
+    run = audited_run(config(markets, producer), tmp_path)
+    assert column(run, "events", "detail", event="fallback") == [
+        "the new plan would deliver less of what is sold; kept to the plan in hand"
+    ]
+    assert column(run, "dispatch", "power_mw") == [100] * 24
+    assert column(run, "awards", "quantity_mw", market="agc") == []

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from building import column, config
-from marketsim.agents.plants import storage
 from storage_cases import battery, day_of, lossless, store
 
 import marketsim
+from marketsim.agents.plants import storage
 
 
 def scheduled(markets, unit, **changes):
