@@ -10,6 +10,7 @@ from marketsim.analysis.measures import measure
 from marketsim.analysis.page import Block, Page, Table, risk_columns, table_of
 from marketsim.analysis.panels import MOST_PANELS, frontier, panels
 from marketsim.analysis.reading import Reading, labelled
+from marketsim.results.tables import CUT_SHORT
 from marketsim.settlement.audit import Audit, audit
 
 _MOST_LINES = 20
@@ -216,7 +217,7 @@ def _checks(
 
 def _remarks(reading: Reading, result: Audit) -> Iterator[str]:
     events, solves = reading.table("events"), reading.table("solves")
-    cut_short = solves[solves["status"].isin(["time_limit", "no_solution"])]
+    cut_short = solves[solves["status"].isin(CUT_SHORT)]
     cut_short = cut_short.assign(detail=cut_short["purpose"] + ", " + cut_short["status"])
     kinds = [
         [str(finding) for finding in result.findings],

@@ -115,7 +115,8 @@ def _print_summary(summary: Mapping[str, Mapping[str, Any]]) -> None:
         if totals["sees_future"] and "settled_profit" not in totals:
             print(f"{name} sees the future: its profit is a benchmark, not an attainable result.")
         if totals["solves_cut_short"]:
-            print(f"{name}: the time limit cut {totals['solves_cut_short']} solves short.")
+            count = totals["solves_cut_short"]
+            print(f"{name}: a limit cut {count} solves short; the solves table has their gaps.")
         if totals["fallbacks"]:
             print(f"{name}: fell back at {totals['fallbacks']} gates; the events table says why.")
 

@@ -203,7 +203,7 @@ def _open_desk(
         curves=curves,
         inputs=inputs,
         forecaster=Forecaster(agent.forecast, board, config.timeline, config.seed),
-        solver=Solver(config.solver),
+        solver=Solver(config.solver.without_node_limit() if foresight else config.solver),
         contracts=tuple(contract.name for contract in agent.contracts),
         lookahead_periods=whole_periods(agent.lookahead_h, config.timeline.hours),
         market_weights=dict(agent.market_weights),

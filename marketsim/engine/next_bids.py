@@ -14,6 +14,7 @@ from marketsim.config.run import Config
 from marketsim.engine.clock import Phase, Tick
 from marketsim.engine.simulation import Simulation
 from marketsim.errors import InputError
+from marketsim.results.tables import CUT_SHORT
 from marketsim.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -166,7 +167,7 @@ def _bids_at(simulation: Simulation, now: datetime, markets: list[str]) -> "pd.D
     at_gate = (bids["submitted_at"] == now) & bids["market"].isin(markets)
     submitted: pd.DataFrame = bids[at_gate].reset_index(drop=True)
     remarks = events[(events["occurred_at"] == now) & events["event"].isin(["fallback", "note"])]
-    cut_short = solves[(solves["solved_at"] == now) & (solves["status"] == "time_limit")]
+    cut_short = solves[(solves["solved_at"] == now) & solves["status"].isin(CUT_SHORT)]
     submitted.attrs["warnings"] = [
         *(
             f"{agent.name} sees the future: its bids are a benchmark."
@@ -177,7 +178,10 @@ def _bids_at(simulation: Simulation, now: datetime, markets: list[str]) -> "pd.D
             f"{row.agent}{' fell back' * (row.event == 'fallback')}: {row.detail}"
             for row in remarks[remarks["market"].isin(markets)].itertuples()
         ),
-        *(f"{name}: the time limit cut a solve short." for name in cut_short["agent"].unique()),
+        *(
+            f"{name}: a limit cut a solve short."
+            for name in cut_short["agent"].unique()
+        ),
         *(f"input: {note}" for note in simulation.feeds.notes),
     ]
     return submitted

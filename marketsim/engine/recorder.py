@@ -12,7 +12,7 @@ from marketsim.engine.agent import Agent
 from marketsim.engine.view import Journal
 from marketsim.markets.bids import Bids
 from marketsim.markets.exchange import Outcome
-from marketsim.results.tables import Tables
+from marketsim.results.tables import CUT_SHORT, Tables
 from marketsim.settlement.ledger import Entry
 
 
@@ -89,7 +89,7 @@ class Recorder:
         for record in agent.desk.solver.drain_records():
             self._rows["solves"].append((self._time(period), agent.name, now, *record))
             totals["solves"] += 1
-            totals["solves_cut_short"] += record.status in ("time_limit", "no_solution")
+            totals["solves_cut_short"] += record.status in CUT_SHORT
 
     def cleared(self, now: int, market: str, period: int, outcome: Outcome) -> None:
         time, cleared = self._time(period), outcome.cleared

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 FORMAT_VERSION = 1
+CUT_SHORT = ("node_limit", "time_limit", "no_solution")
+"""The statuses of solves that a limit ended."""
 
 # A column is a float unless its name says otherwise below.
 COLUMNS = {

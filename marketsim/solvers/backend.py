@@ -4,6 +4,7 @@ import ctypes
 import math
 import os
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from functools import cache
@@ -22,7 +23,7 @@ _MIP_NAMES = {"highs": "HIGHS", "cbc": "CBC"}
 # These pay off on hard models, but take most of the time on easy ones.
 _SUB_SEARCHES = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
 _COSTLY_OPTIONS = ["mip_allow_restart", "mip_detect_symmetry"]
-_LEAN_NODES = 300
+_ALL_NODES = 10**9
 _Status = mip.OptimizationStatus
 
 
@@ -38,7 +39,7 @@ def _prefer_highsbox() -> None:
 class Attempt(NamedTuple):
     """One call of the solver. `values` is empty unless it found a solution."""
 
-    outcome: Literal["optimal", "time_limit", "infeasible"]
+    outcome: Literal["optimal", "time_limit", "node_limit", "infeasible"]
     values: list[float]
     objective: float = math.nan
     bound: float = math.inf
@@ -96,8 +97,10 @@ class Backend:
             self._columns[column].lb = self._model.lower[column]
             self._columns[column].ub = self._model.upper[column]
 
-    def solve(self, *, integral: bool, seconds: float, lean: bool = False) -> Attempt:
-        """With `lean`, HiGHS skips its costlier steps, and gives up after a few nodes."""
+    def solve(
+        self, *, integral: bool, seconds: float, lean: bool = False, nodes: int = _ALL_NODES
+    ) -> Attempt:
+        """With `lean`, HiGHS skips its costlier steps."""
         if integral != self._integral:
             for column in self._model.binaries:
                 self._columns[column].var_type = mip.INTEGER if integral else mip.CONTINUOUS
@@ -107,20 +110,24 @@ class Backend:
             self._set_effort(lean)
         if integral and self._start:
             self._mip.solver.set_start(self._start)
+        began = time.perf_counter()
         with self._silence():
-            # A finite limit always, because mip would keep the previous one in place of infinity.
-            status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9))
-        may_stop_early = lean or seconds < math.inf
+            # Finite limits always, because mip would keep the previous ones in place of infinity.
+            status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9), max_nodes=nodes)
+        may_stop_early = nodes < _ALL_NODES or seconds < math.inf
+        # mip does not say which limit it met. In doubt it is time, which promises no repeat.
+        had_time = nodes < _ALL_NODES and time.perf_counter() - began < seconds / 2
+        limit: Literal["node_limit", "time_limit"] = "node_limit" if had_time else "time_limit"
         # All variables that earn money are bounded, so "unbounded or infeasible" is the latter.
         if status in (_Status.INFEASIBLE, _Status.INT_INFEASIBLE, _Status.UNBOUNDED):
             return Attempt("infeasible", [])
         if status in (_Status.NO_SOLUTION_FOUND, _Status.TRUNCATED) and may_stop_early:
-            return Attempt("time_limit", [])
+            return Attempt(limit, [])
         if status not in (_Status.OPTIMAL, _Status.FEASIBLE):
             raise SolveError(f"the solver stopped with status {status.name}.")
         objective = self._mip.objective_value + self._offset
         return Attempt(
-            "time_limit" if status == _Status.FEASIBLE and may_stop_early else "optimal",
+            limit if status == _Status.FEASIBLE and may_stop_early else "optimal",
             list(self._mip.solver._x) if self._is_highs else [column.x for column in self._columns],
             objective,
             max(objective, self._mip.objective_bound + self._offset) if integral else objective,
@@ -131,7 +138,6 @@ class Backend:
         # Branching is faster without presolve, but HiGHS 1.15 then calls wrong answers optimal.
         presolves = self._integral or not lean
         highs._set_string_option_value("presolve", "choose" if presolves else "off")
-        highs._set_int_option_value("mip_max_nodes", _LEAN_NODES if lean else mip.INT_MAX)
         for option in _COSTLY_OPTIONS:
             highs._set_bool_option_value(option, not lean)
         for option in _SUB_SEARCHES:

@@ -96,7 +96,7 @@ class Solution:
     gap: float = 0.0
     """The proven distance to the optimum, relative to the objective."""
     status: str = "optimal"
-    """"optimal" within the gap asked for, or else "heuristic" or "time_limit"."""
+    """"optimal" within the gap asked for, or else "heuristic", "node_limit" or "time_limit"."""
 
     def __getitem__(self, expression: Expr) -> float:
         if not isinstance(expression, Linear):

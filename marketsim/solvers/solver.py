@@ -18,6 +18,7 @@ from marketsim.solvers.rounding import INTEGRAL, Rounder
 
 _MOST_TANGENT_ROUNDS = 200
 _WORTH_GUESSING = 25
+_LEAN_NODES = 300
 _TIGHT_GAP = 0.005
 _SQUARE_ERROR = 1e-4
 _SMALL_MODEL_VARIABLES, _FEW_FRACTIONAL, _VERY_FEW_FRACTIONAL = 2500, 200, 40
@@ -191,19 +192,24 @@ class _Search:
             if best is None or polished.objective > best.objective:
                 best = polished
             solution = self._solution(best, bound, found.outcome)
-            if is_exact or solution.status == "optimal" or found.outcome == "time_limit":
+            if is_exact or solution.status == "optimal" or found.outcome != "optimal":
                 return solution
         return replace(solution, status="heuristic")
 
     def _solve_integral(self) -> Attempt:
         """An easy-looking model gets a lean search first. It turns out hard if that runs out."""
-        found = self._backend.solve(integral=True, seconds=self._seconds_left(), lean=self._is_lean)
-        if self._is_lean and found.outcome == "time_limit" and self._seconds_left() > 0:
-            self._is_lean = False
-            again = self._solve_integral()
-            is_worse = again.outcome != "optimal" and not again.objective >= found.objective
-            return found if found.values and is_worse else again
-        return found
+        solve = partial(self._backend.solve, integral=True, lean=self._is_lean)
+        nodes = _LEAN_NODES if self._is_lean else self._settings.node_limit
+        found = solve(seconds=self._seconds_left(), nodes=nodes)
+        if found.outcome in ("optimal", "infeasible") or self._seconds_left() <= 0:
+            return found
+        if not self._is_lean:
+            # The limit on nodes only ends a search that has a solution.
+            return found if found.values else solve(seconds=self._seconds_left())
+        self._is_lean = False
+        again = self._solve_integral()
+        is_worse = again.outcome != "optimal" and not again.objective >= found.objective
+        return found._replace(outcome=again.outcome) if found.values and is_worse else again
 
     def _solve_linear(self, seconds: float) -> Attempt:
         """Solve with relaxed binaries, adding tangents until the squares are nearly exact."""

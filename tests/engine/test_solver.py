@@ -69,6 +69,16 @@ def test_a_solve_that_the_time_limit_cuts_short_is_flagged():
 
 
 @pytest.mark.parametrize("name", ["highs", "cbc"])
+def test_a_solve_that_the_node_limit_cuts_short_is_flagged_and_repeats(name):
+    model, value, _, _ = knapsack(50, 8)
+    solver = Solver(SolverSettings(name=name, gap=0, node_limit=1))
+    first, second = (solver.maximise(model, value, "test", sub_searches=False) for _ in range(2))
+    assert first.status == "node_limit"
+    assert first.gap > 0
+    assert first == second
+
+
+@pytest.mark.parametrize("name", ["highs", "cbc"])
 def test_an_infeasible_model_is_an_error_and_never_a_solution(name):
     model = Model()
     model.equate(2 * model.binary(), 1)
