@@ -101,6 +101,18 @@ def test_a_file_that_ends_before_what_is_published_is_refused(tmp_path):
         next_bids(settings(tmp_path, local(0, 11)), START + timedelta(2))
 
 
+def test_bids_from_the_initial_state_are_refused_on_prices_that_are_out_of_date(tmp_path):
+    with pytest.raises(marketsim.InputError, match=r"day_ahead.*out of date.*2025-06-03 00:00"):
+        next_bids(settings(tmp_path, local(0, 11)), START + timedelta(2), from_initial=True)
+
+
+def test_a_gap_in_prices_that_are_not_yet_published_changes_no_bid(tmp_path):
+    live, day = settings(tmp_path), START + timedelta(1)
+    expected = next_bids(live, day)
+    write_series(PRICES[["day_ahead"]].drop(local(1, 5)), tmp_path / "day_ahead.csv")
+    pd.testing.assert_frame_equal(next_bids(live, day), expected)
+
+
 def test_a_gate_within_a_period_asks_for_that_periods_activation(tmp_path):
     live = settings(tmp_path, local(0, 5.5), gate="T-30min")
     with pytest.raises(marketsim.InputError, match=r"agc.activation: .* for 2025-06-02 05:00"):

@@ -16,6 +16,7 @@ from marketsim.analysis.folders import RUNS, plain_name, read_finished
 from marketsim.analysis.measures import measure
 from marketsim.analysis.reading import Reading, RunLike, labelled, refuse_unlike
 from marketsim.analysis.statements import gap_between
+from marketsim.analysis.stores import differences_in_store
 from marketsim.errors import InputError
 from marketsim.results.run import Run
 from marketsim.settlement.audit import Audit, audit
@@ -172,7 +173,7 @@ class Comparison:
             (False, "is not distinguishable from"),
         ):
             others = [n for n in ranked[2:] if self._leads[best, n].distinguishable == is_clear]
-            if others:
+            if others and not math.isnan(lead.low):
                 lines.append(f"{best} {words} {', '.join(others)}.")
         return lines
 
@@ -201,7 +202,7 @@ class Comparison:
         for row in self.summary.to_dict("records"):
             name = self.label(row["strategy"])
             notes += verdict.caveats(name, row["solves_cut_short"], row["fallbacks"])
-        return notes
+        return notes + differences_in_store(self.readings, self.method.agent)
 
 
 def _world(reading: Reading) -> dict[str, Any]:

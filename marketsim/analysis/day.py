@@ -30,7 +30,7 @@ class DayExplanation:
     bids: pd.DataFrame
     """Every step of every curve."""
     remarks: pd.DataFrame
-    """Solves, fallbacks and the strategy's notes."""
+    """Solves, fallbacks, outages and the strategy's notes."""
     delivery: pd.DataFrame
     """For each period: energy owed, output, imbalance and profit."""
     dispatch: pd.DataFrame

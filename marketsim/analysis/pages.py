@@ -10,6 +10,7 @@ from marketsim.analysis.measures import measure
 from marketsim.analysis.page import Block, Page, Table, risk_columns, table_of
 from marketsim.analysis.panels import MOST_PANELS, frontier, panels
 from marketsim.analysis.reading import Reading, labelled
+from marketsim.analysis.stores import changes_in_store
 from marketsim.results.tables import CUT_SHORT
 from marketsim.settlement.audit import Audit, audit
 
@@ -82,6 +83,7 @@ def _run_answer(reading: Reading, agents: Sequence[str], result: Audit) -> Itera
             f"The best day of {agents[0]} is {daily.idxmax():%Y-%m-%d}, with {money(daily.max())}, "
             f"and the worst is {daily.idxmin():%Y-%m-%d}, with {money(daily.min())}."
         )
+    yield from changes_in_store(reading)
     if reading.is_schedule:
         yield "A schedule sees the future: its prices or scenarios are given in advance."
     elif reading.sees_future():

@@ -24,6 +24,8 @@ def money(amount: float, currency: str, sign: str = "") -> str:
 def headline(best: str, second: str, lead: Difference, currency: str) -> str:
     if lead.distinguishable:
         return f"{best} earns {money(lead.difference, currency)} more than {second}."
+    if math.isnan(lead.low):
+        return f"The run is too short to tell {best} from {second}."
     return f"{best} and {second} are not distinguishable."
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -9,7 +10,6 @@ from marketsim.cli import analysis, backtest, bid, fleet, prices, settlement
 from marketsim.errors import MarketsimError
 
 app = typer.Typer(
-    help="Backtest electricity market bidding on real prices, with no sight of the future.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -22,6 +22,23 @@ for command in (
     *(prices.prices, fleet.import_fleet),
 ):
     app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"marketsim {version('marketsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Backtest electricity market bidding on real prices, with no sight of the future."""
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
@@ -59,9 +59,25 @@ def run(
         return print_json({"agents": result.summary, "currency": settings.currency, "folder": out})
     print(f"{settings.start} to {settings.end}, in {settings.currency}\n")
     _print_summary(result.summary)
-    for note in result.manifest["input_notes"]:
-        print(f"Input: {note}")
+    for line in _remarks(settings, result):
+        print(line)
     return print(f"\nResults are in {out}")
+
+
+def _remarks(settings: "marketsim.Config", result: "marketsim.Run") -> Iterator[str]:
+    accounts = {account for totals in result.summary.values() for account in totals["accounts"]}
+    for name, market in settings.markets.items():
+        if name not in accounts:
+            hint = " Units offer reserve only with reserve_limits_mw or an agc range."
+            yield f"Nothing was traded in {name}." + hint * (market.kind == "reserve")
+    # Only then, because reading the tables back takes longer than a short run.
+    if any(unit.kind in ("hydro", "storage") for a in settings.agents for unit in a.units):
+        from marketsim.analysis.reading import Reading
+        from marketsim.analysis.stores import changes_in_store
+
+        yield from changes_in_store(Reading(result))
+    for note in result.manifest["input_notes"]:
+        yield f"Input: {note}"
 
 
 def schedule(
@@ -99,13 +115,13 @@ def _print_summary(summary: Mapping[str, Mapping[str, Any]]) -> None:
     accounts = dict.fromkeys(account for totals in agents for account in totals["accounts"])
     rows = [["", *summary], ["strategy", *(totals["strategy"] for totals in agents)]]
     for account in sorted(accounts, key=lambda a: -sum(t["accounts"].get(a, 0) for t in agents)):
-        rows.append([f"  {account}", *(f"{t['accounts'].get(account, 0):,.2f}" for t in agents)])
+        rows.append([f"  {account}", *(f"{t['accounts'].get(account, 0):z,.2f}" for t in agents)])
     if any("settled_profit" in totals for totals in agents):
         settled = (f"{t.get('settled_profit', t['profit']):,.2f}" for t in agents)
         rows.append(["settled at the given prices", *settled])
     for label, key, form in (
-        ("profit", "profit", ",.2f"),
-        ("output, MWh", "energy_mwh", ",.0f"),
+        ("profit", "profit", "z,.2f"),
+        ("net output, MWh", "energy_mwh", "z,.0f"),
         ("imbalance, MWh", "imbalance_mwh", ",.0f"),
         ("starts", "starts", ","),
     ):
@@ -114,11 +130,10 @@ def _print_summary(summary: Mapping[str, Mapping[str, Any]]) -> None:
     for name, totals in summary.items():
         if totals["sees_future"] and "settled_profit" not in totals:
             print(f"{name} sees the future: its profit is a benchmark, not an attainable result.")
-        if totals["solves_cut_short"]:
-            count = totals["solves_cut_short"]
-            print(f"{name}: a limit cut {count} solves short; the solves table has their gaps.")
-        if totals["fallbacks"]:
-            print(f"{name}: fell back at {totals['fallbacks']} gates; the events table says why.")
+        if count := totals["solves_cut_short"]:
+            print(f"{name}: a limit cut {count} of its solves short; see the solves table.")
+        if count := totals["fallbacks"]:
+            print(f"{name}: fell back at {count} of its gates; the events table says why.")
 
 
 def audit(folder: FolderArgument, as_json: AsJson = False) -> None:

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from marketsim.config.base import Name, NonNegative, Settings
-from marketsim.config.clearing import CurveFile
+from marketsim.config.files import TableFile
 from marketsim.config.forecast import ForecastSettings
 from marketsim.config.series import Series
 from marketsim.config.units import UnitSettings
@@ -64,7 +64,7 @@ class AgentConfig(Settings):
     lookahead_h: Annotated[NonNegative, Field(le=MOST_LOOKAHEAD_H)] = 24.0
     market_weights: dict[str, NonNegative] = Field(default_factory=dict)
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
-    expected_curves: dict[str, CurveFile] = Field(default_factory=dict)
+    expected_curves: dict[str, TableFile] = Field(default_factory=dict)
     contracts: tuple[Contract, ...] = ()
     units: tuple[Annotated[SerializeAsAny[UnitSettings], BeforeValidator(_unit_of_its_kind)], ...]
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, Strict, field_validator
+from pydantic import Field, Strict, field_validator, model_validator
 
 from marketsim.config.base import ConfigPath, Settings
 
@@ -50,3 +50,23 @@ class FileSource(ReadOptions):
     """`{ file, column }` in a config. `file` is a file, a glob, a folder or a zip."""
 
     file: ConfigPath
+
+
+class TableFile(Settings):
+    """A table whose columns are known, such as curves or outages."""
+
+    file: ConfigPath
+    timezone: str | None = None
+    """The zone of times that carry no offset."""
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str) else value
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        return ReadOptions._is_a_zone(name)

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Strict, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Strict, Tag, model_validator
 
-from marketsim.config.base import ConfigPath, Name, Number, Settings
-from marketsim.config.files import DateOrder, DecimalMark, FileSource, ReadOptions
+from marketsim.config.base import Name, Number, Settings
+from marketsim.config.files import FileSource, TableFile
 
 MAX_SCENARIOS = 5000
 """The most scenarios in one set: reduction holds a square table of distances, 200 MB at most."""
@@ -13,29 +13,19 @@ MIN_ERROR_DAYS = 7
 """The fewest days of past errors that bounds, covariances and scenarios are made from."""
 
 
-class ForecastTable(Settings):
+class ForecastTable(TableFile):
     """A long file: a row for each period of each issue and scenario."""
 
-    file: ConfigPath
     column: Name
     time_column: Name = "time"
     issued_column: Name | None = None
     scenario_column: Name | None = None
     probability_column: Name | None = None
-    timezone: str | None = None
-    """The zone of times that carry no offset."""
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
 
     @property
     def columns(self) -> list[str]:
         optional = (self.issued_column, self.scenario_column, self.probability_column)
         return [self.time_column, self.column, *filter(None, optional)]
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str | None) -> str | None:
-        return ReadOptions._is_a_zone(name)
 
     @model_validator(mode="after")
     def _columns_make_sense(self) -> Self:

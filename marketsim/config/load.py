@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from marketsim.config.base import Settings
+from marketsim.config.markets import USUAL_MARKETS
 from marketsim.config.overrides import apply_override
 from marketsim.config.run import Config
 from marketsim.data.files import read_text
@@ -35,6 +36,11 @@ def load_config(
     """Read and check a TOML config. `overrides` maps dotted keys to values, as `--set` does."""
     path = Path(path)
     days = {key: day for key, day in (("start", start), ("end", end)) if day is not None}
+    for key, day in days.items():
+        try:
+            date.fromisoformat(str(day).removesuffix(" 00:00:00"))
+        except ValueError:
+            raise InputError(f'the {key} "{day}" is not a date. Write it as 2024-01-31.') from None
     return config_from_tables(read_tables(path), path, {**(overrides or {}), **days})
 
 
@@ -92,14 +98,36 @@ def _describe(detail: ErrorDetails, tables: Mapping[str, Any]) -> str:
     if detail["type"] == "value_error":
         return _place(location, tables) + str(detail["ctx"]["error"])
     if detail["type"] == "missing" and isinstance(location[-1], str):
-        return _place(location[:-1], tables) + f"the key {location[-1]} is missing."
+        return _place(location[:-1], tables) + _missing(location)
     if detail["type"] == "extra_forbidden":
         key = str(location[-1])
         near = difflib.get_close_matches(key, set(_known_keys(Settings)) - {key}, 1, 0.75)
         advice = f"Did you mean {near[0]}?" if near else "Remove it, or see the config reference."
         return _place(location[:-1], tables) + f"unknown key {key}. {advice}"
     message = detail["msg"].replace("Input should", "should").replace("tuple", "list")
-    return _place(location, tables) + f"{message}, but is {detail['input']!r:.80}."
+    if detail["type"].startswith("date_"):
+        message = "should be a date, such as 2024-01-31"
+    if detail["type"] == "too_long":
+        message = f"should have {detail['ctx']['max_length']} entries at most"
+    problem = f"{message}, but is {detail['input']!r:.80}."
+    return _place(location, tables) + problem + _way_out(detail, location)
+
+
+def _way_out(detail: ErrorDetails, location: list[str | int]) -> str:
+    given, kind = detail["input"], detail["type"]
+    if kind == "tuple_type" and isinstance(given, dict):
+        table = ".".join(part for part in location if isinstance(part, str))
+        return f" Write its heading with double brackets: [[{table}]]."
+    if "<number>" in detail["loc"] and isinstance(given, str):
+        return ' Write a number without quotes, or a file as { file = "prices.csv" }.'
+    return " Write decimals with a point." if kind == "too_long" else ""
+
+
+def _missing(location: list[str | int]) -> str:
+    advice = ""
+    if location[0] == "markets" and location[2:] == ["kind"]:
+        advice = f" Only these markets have a default: {', '.join(USUAL_MARKETS)}."
+    return f"the key {location[-1]} is missing.{advice}"
 
 
 def _place(location: list[str | int], tables: Any) -> str:

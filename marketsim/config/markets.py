@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StrictInt, model_validator
 
 from marketsim.config.base import Name, NonNegative, Number, Positive, Settings
-from marketsim.config.clearing import FIXED_DEMAND, CurveFile, OutsideOrder
+from marketsim.config.clearing import FIXED_DEMAND, OutsideOrder
+from marketsim.config.files import TableFile
 from marketsim.config.moments import Moment, MomentText, parse_moment
 from marketsim.config.series import Series
 
@@ -63,7 +64,7 @@ class MarketConfig(MarketRules):
 
     prices: Series | None = None
     price_slope_per_mw: Series | None = None
-    price_quota_curves: CurveFile | None = None
+    price_quota_curves: TableFile | None = None
     demand_mw: Series | None = None
     demand_bids: tuple[OutsideOrder, ...] = ()
     offers: tuple[OutsideOrder, ...] = ()

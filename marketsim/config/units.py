@@ -7,7 +7,8 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
-from marketsim.config.base import ConfigPath, Name, NonNegative, Positive, Settings
+from marketsim.config.base import Name, NonNegative, Positive, Settings
+from marketsim.config.files import TableFile
 from marketsim.config.markets import MarketRules
 
 
@@ -52,7 +53,7 @@ class UnitSettings(Settings):
     kind: str
     reserve_limits_mw: dict[str, NonNegative] = Field(default_factory=dict)
     outages: tuple[Outage, ...] = ()
-    outages_file: ConfigPath | None = None
+    outages_file: TableFile | None = None
     random_outages: RandomOutages | None = None
 
     def check_reserves(self, reserves: Mapping[str, MarketRules]) -> None:

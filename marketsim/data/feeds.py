@@ -95,7 +95,7 @@ class Feeds:
         `known_until` is given the delay that averaging finer values adds to their publication.
         """
         try:
-            loaded = self._read(source)
+            loaded = self._read(source, self.needed(known_until(0) if known_until else None).stop)
             is_constant = not isinstance(source, FileSource | tuple)
             rule = (
                 known_until(loaded.completes_after_s) if known_until and not is_constant else None
@@ -108,9 +108,9 @@ class Feeds:
         self.notes += [f"{place}: {note}" for note in loaded.notes]
         self.add(feed)
 
-    def _read(self, source: Series) -> LoadedSeries:
+    def _read(self, source: Series, needed_until: int) -> LoadedSeries:
         if isinstance(source, FileSource):
-            return load_file_series(source, self._config.timeline)
+            return load_file_series(source, self._config.timeline, needed_until)
         if isinstance(source, tuple):
             return LoadedSeries(GridSeries(self._config.lists_first, np.array(source, dtype=float)))
         return LoadedSeries(GridSeries(self.span.start, np.full(len(self.span), float(source))))
@@ -143,6 +143,15 @@ class Feeds:
                 f"no value, the first at {timeline.label(int(missing[0]))}. It spans {held}. "
                 "Change start or end, or give more data."
             )
+        if self._needed_by is not None and feed.known_until is not None:
+            # History is optional, but bids must not rest on one that is out of date.
+            published = min(feed.known_until(self._needed_by, False), timeline.periods.stop)
+            if series.stop < published:
+                raise InputError(
+                    f"{what} is out of date: it has no value from {timeline.label(series.stop)} "
+                    f"on, but those up to {timeline.label(published - 1)} are published by the "
+                    "gate. Add them."
+                )
         lowest, highest = limits
         for limit, outside, word in ((lowest, np.less, "below"), (highest, np.greater, "above")):
             if limit is not None and (wrong := np.flatnonzero(outside(series.values, limit))).size:

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsim.assets.inputs import FORCED_MW, FORCED_UNTIL, PLANNED_MW, UNLIMITED_MW
+from marketsim.config.files import TableFile
 from marketsim.config.run import Config
 from marketsim.config.units import UnitSettings
 from marketsim.data.grid import GridSeries
@@ -36,7 +37,7 @@ def outage_series(config: Config, agent: str, unit: UnitSettings, span: range) -
         return OutageSeries({}, {})
     spells, hashes = list(_listed(config, unit)), {}
     if unit.outages_file:
-        from_file, hashes[unit.outages_file] = _from_file(Path(unit.outages_file), config.timezone)
+        from_file, hashes[unit.outages_file.file] = _from_file(unit.outages_file, config.timezone)
         spells += from_file
     spells += _drawn(config, agent, unit)
 
@@ -75,17 +76,19 @@ def _instant(when: datetime | date, timezone: str, place: str) -> float:
     return when.timestamp()
 
 
-def _from_file(path: Path, timezone: str) -> tuple[list[_Spell], str]:
+def _from_file(source: TableFile, timezone: str) -> tuple[list[_Spell], str]:
     from marketsim.data.files import read_records
 
     records = read_records(
-        path,
+        Path(source.file),
         {"start": "time", "end": "time", "available_mw": "number", "kind": "text"},
-        timezone=timezone,
+        timezone=source.timezone or timezone,
+        date_order=source.date_order,
+        decimal=source.decimal,
     )
     columns = [records.columns[key].tolist() for key in _Spell._fields]
     return [
-        _checked(_Spell(start, end, mw, kind.lower()), f"{path}, line {line}")
+        _checked(_Spell(start, end, mw, kind.lower()), f"{source.file}, line {line}")
         for line, start, end, mw, kind in zip(records.lines, *columns, strict=True)
     ], records.sha256
 

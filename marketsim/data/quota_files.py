@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from marketsim.config.clearing import CurveFile
+from marketsim.config.files import TableFile
 from marketsim.data.files import Records, read_records
 from marketsim.data.quota import QuotaCurve
 from marketsim.errors import InputError
@@ -41,7 +41,7 @@ class CurveTable:
             )
 
 
-def read_curves(source: CurveFile, timeline: Timeline) -> CurveTable:
+def read_curves(source: TableFile, timeline: Timeline) -> CurveTable:
     records = read_records(
         Path(source.file),
         {"time": "time", "hour": "number", "up_to_mw": "number", "price": "number"},

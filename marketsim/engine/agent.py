@@ -15,6 +15,7 @@ from marketsim.config.markets import MarketRules
 from marketsim.config.run import Config
 from marketsim.data.curve_board import CurveBoard
 from marketsim.data.feeds import Feed, Feeds, publish
+from marketsim.data.files import load_file_series
 from marketsim.engine.curve_feed import CurveFeed
 from marketsim.engine.desk import Desk
 from marketsim.engine.dispatcher import Dispatcher
@@ -219,10 +220,22 @@ def _open_desk(
     return desk, to_publish
 
 
+def _is_same_series(first: object, second: object, config: Config) -> bool:
+    """Whether both read the same values from one file, however they name its column."""
+    if not (isinstance(first, FileSource) and isinstance(second, FileSource)):
+        return False
+    timeline = config.timeline
+
+    def values(source: FileSource) -> list[float]:
+        return list(load_file_series(source, timeline, 0).series.over(timeline.periods))
+
+    return first == second or (first.file == second.file and values(first) == values(second))
+
+
 def _load_supplied(config: Config, agent: AgentConfig, foresight: bool) -> Supplied:
     for name, source in agent.forecast.supplied.items():
         market = config.markets.get(name)
-        if market and isinstance(source, FileSource) and source == market.prices:
+        if market and _is_same_series(source, market.prices, config):
             raise InputError(
                 f"forecast.supplied.{name} is the realised price itself. To see the future, say "
                 'so with strategy = "perfect_foresight".'

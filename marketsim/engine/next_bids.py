@@ -178,10 +178,7 @@ def _bids_at(simulation: Simulation, now: datetime, markets: list[str]) -> "pd.D
             f"{row.agent}{' fell back' * (row.event == 'fallback')}: {row.detail}"
             for row in remarks[remarks["market"].isin(markets)].itertuples()
         ),
-        *(
-            f"{name}: a limit cut a solve short."
-            for name in cut_short["agent"].unique()
-        ),
+        *(f"{name}: a limit cut a solve short." for name in cut_short["agent"].unique()),
         *(f"input: {note}" for note in simulation.feeds.notes),
     ]
     return submitted

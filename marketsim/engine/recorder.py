@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from marketsim.assets.inputs import FORCED_MW, PLANNED_MW, UNLIMITED_MW
 from marketsim.assets.plant import Row
 from marketsim.config.clearing import FIXED_DEMAND
 from marketsim.config.run import Config
@@ -15,12 +16,17 @@ from marketsim.markets.exchange import Outcome
 from marketsim.results.tables import CUT_SHORT, Tables
 from marketsim.settlement.ledger import Entry
 
+_OUTAGE_KINDS = {PLANNED_MW: "planned", FORCED_MW: "forced"}
+
 
 class Recorder:
     def __init__(self, config: Config, feeds: Feeds, agents: Sequence[Agent]) -> None:
         self._timeline = config.timeline
         self._time = config.timeline.instant
         self._varying = [f for f in feeds if not f.is_constant and f.name not in feeds.auctions]
+        self._outages = [
+            feed for feed in feeds if feed.origin.unit and feed.origin.key in _OUTAGE_KINDS
+        ]
         plants = [plant for agent in agents for plant in agent.desk.portfolio.plants]
         self._details = list(dict.fromkeys(c for plant in plants for c in plant.detail_columns))
         self.tables = Tables(self._details)
@@ -118,6 +124,18 @@ class Recorder:
     ) -> None:
         time = self._time(period)
         self._rows["indicators"] += [(time, agent, market, *figure) for figure in figures.items()]
+
+    def outages(self, period: int) -> None:
+        """An event where an outage changes, and at each midnight that it lasts over."""
+        timeline = self._timeline
+        for feed in self._outages:
+            before, now = feed.series.over(range(period - 1, period + 1))
+            lasts = now < UNLIMITED_MW and timeline.day_of(period) != timeline.day_of(period - 1)
+            if now != before or lasts:
+                key, _, agent, unit = feed.origin
+                effect = f"leaves {now:g} MW" if now < UNLIMITED_MW else "ends"
+                detail = f"{unit}: a {_OUTAGE_KINDS[key]} outage {effect}"
+                self.event(self._time(period), "outage", period, agent=agent, detail=detail)
 
     def period_inputs(self, period: int, imbalance_prices: tuple[float, float]) -> None:
         time, published = self._time(period), self._time(period + 1)

@@ -122,6 +122,7 @@ class Simulation:
     def _deliver(self, period: int) -> None:
         now = self._timeline.instant(period)
         self.recorder.event(now, "delivery", period)
+        self.recorder.outages(period)
         called = {
             name: self.feeds.value(market_series(name, "activation"), period)
             for name, market in self.config.markets.items()

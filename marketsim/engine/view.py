@@ -121,6 +121,8 @@ class View:
     def forecast(self, market: str, periods: range | None = None) -> Floats:
         """Published prices where there are some, then forecasts. NaN if there is no basis."""
         periods = self.periods if periods is None else periods
+        if market not in self._desk.markets:
+            raise ValueError(f'there is no market "{market}", only {", ".join(self._desk.markets)}')
         values = self._expect(market, periods)
         self.record_forecast(market, periods, values)
         return values

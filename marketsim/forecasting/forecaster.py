@@ -156,7 +156,8 @@ class Forecaster:
         histories = {name: self._board.history(name) for name in self._board}
         known = sorted({*histories, *self._issued})
         if not names or not set(names) <= set(known):
-            raise InputError(f"Cannot forecast {list(names)}: the series are {', '.join(known)}.")
+            of_markets = ", ".join(name for name in known if name.isprintable())
+            raise InputError(f"Cannot forecast {list(names)}: the series are {of_markets}.")
         if len(set(names)) < len(names):
             raise InputError(f"Cannot forecast {list(names)}: name each series once.")
         if periods.step != 1:

@@ -39,7 +39,10 @@ class Bids:
 
     def _add(self, market: str, period: int, quantity_mw: float, price: float, sign: float) -> None:
         if quantity_mw < -SMALLEST_STEP_MW:
-            raise ValueError(f"quantity_mw is {quantity_mw}, but must not be negative")
+            raise ValueError(
+                f"quantity_mw is {quantity_mw}, but must not be negative. Use buy for a purchase, "
+                "or curve for either"
+            )
         if not abs(quantity_mw) <= SMALLEST_STEP_MW:
             step = Step(float(price), sign * float(quantity_mw))
             self.steps.setdefault((market, period), []).append(step)

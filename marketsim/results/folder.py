@@ -61,7 +61,7 @@ def locked(folder: Path) -> Iterator[None]:
 def refuse_taken(folder: Path) -> None:
     for name in (MANIFEST, CHECKPOINT, *COLUMNS):
         if (folder / name).exists():
-            advice = ", or add --resume to finish that run" if name == MANIFEST else ""
+            advice = ", or add --resume if that run was interrupted" if name == MANIFEST else ""
             raise InputError(
                 f"{folder}: the folder holds another run's {name}. Choose a new folder{advice}."
             )

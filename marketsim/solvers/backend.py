@@ -64,7 +64,7 @@ class Backend:
                 raise SolveError(f"the {settings.name} solver cannot be loaded: {error}") from error
         self._mip.verbose = 0
         self._mip.max_mip_gap = settings.gap
-        self._mip.max_mip_gap_abs = 1e-6
+        self._mip.max_mip_gap_abs = max(1e-6, settings.gap * model.least_scale)
         if self._is_highs:
             self._mip.threads = 1
             # It costs more than it saves on models of this size.

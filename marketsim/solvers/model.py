@@ -38,6 +38,8 @@ class Model:
         self.suspects: list[str] = []
         self.guesses: dict[str, list[tuple[Rounding, ...]]] = {}
         self.contradicted = False
+        self.least_scale = 1.0
+        """Gaps are relative to the objective, or to this where the objective is smaller."""
 
     def variable(self, lower: float = 0.0, upper: float = math.inf) -> Linear:
         self.lower.append(lower)

@@ -265,7 +265,7 @@ class _Search:
 
     def _solution(self, attempt: Attempt, bound: float, status: str) -> Solution:
         shortfall = max(0.0, bound - attempt.objective)
-        gap = shortfall / max(abs(attempt.objective), 1.0)
+        gap = shortfall / max(abs(attempt.objective), self._model.least_scale)
         if gap <= self._settings.gap:
             status = "optimal"
         elif self._model.squares and status == "optimal" and shortfall > 2 * _SQUARE_ERROR:

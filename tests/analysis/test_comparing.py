@@ -192,3 +192,18 @@ def test_bad_arguments_are_named_before_anything_runs(project, words, message, t
     code, _, error = command(capsys, "compare", project, "--out", tmp_path / "out", *words)
     assert (code, message in error) == (2, True), error
     assert not (tmp_path / "out").exists()
+
+
+def test_the_answer_says_where_runs_leave_a_store_differently(tmp_path):
+    battery = {"name": "cell", "max_mw": 10, "max_stored_mwh": 20, "stored_value_per_mwh": 50}
+    battery |= {"charge_efficiency": 1, "discharge_efficiency": 1, "initial": {"stored_mwh": 5}}
+    expected = {"supplied": {"day_ahead": 40}}
+    owner = building.agent(battery, kind="storage", lookahead_h=0, forecast=expected)
+    strategies = ["forecast", "perfect_foresight"]
+    result = compare(building.config([60] * 24, owner), strategies, tmp_path, workers=0)
+
+    assert result.answer[-1].endswith(
+        "cell holds 20.00 MWh under forecast, 0.00 MWh under perfect_foresight."
+    )
+    page = marketsim.report(result.runs["forecast"]).read_text(encoding="utf-8")
+    assert "cell holds 20.00 MWh, from 5.00 MWh." in page

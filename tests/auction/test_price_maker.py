@@ -11,7 +11,7 @@ from auction_cases import ZONE, auction, curves_by_hour, curves_by_time, named, 
 from building import CONFIGS, START, agent, audited_run, column, config, unit
 
 import marketsim
-from marketsim.config.clearing import CurveFile
+from marketsim.config.files import TableFile
 from marketsim.data.curve_board import CurveBoard
 from marketsim.data.quota import QuotaCurve
 from marketsim.data.quota_files import read_curves
@@ -234,7 +234,7 @@ def test_hourly_curves_hold_for_their_quarter_hours_and_follow_the_clock_change(
         (0, 1, 2, 3, 4): curves_by_time(tmp_path / "time.csv", curves, pd.Timestamp(day, tz=ZONE)),
     }
     for hours, source in sources.items():
-        table = read_curves(CurveFile(**source), timeline)
+        table = read_curves(TableFile(**source), timeline)
         table.require(timeline.periods)
         assert [table.at(p).prices[0] for p in range(20)] == np.repeat(hours, 4).tolist()
 

@@ -6,7 +6,7 @@ from auction_cases import auction, named, order
 from building import CONFIGS, audited_run, column
 
 import marketsim
-from marketsim.config.clearing import CurveFile
+from marketsim.config.files import TableFile
 from marketsim.config.load import config_from_tables, read_tables
 from marketsim.data.files import read_prices, write_tidy
 from marketsim.data.quota_files import read_curves
@@ -72,6 +72,6 @@ def test_curves_converted_from_omie_bids_are_read_as_they_were_written(shared, t
     write_tidy(found, tmp_path / "curves.csv")
     written, day = pd.read_csv(tmp_path / "curves.csv"), pd.Timestamp("2009-01-02").date()
     timeline = Timeline("Europe/Madrid", day, day, 60)
-    curve = read_curves(CurveFile(file=str(tmp_path / "curves.csv")), timeline).at(0)
+    curve = read_curves(TableFile(file=str(tmp_path / "curves.csv")), timeline).at(0)
     assert len(written) > 100
     assert [curve.price_at(mw) for mw in written["up_to_mw"]] == written["price"].tolist()

@@ -62,6 +62,16 @@ def no_solving(monkeypatch):
         ("end", "2025-04-20", "synthetic_prices.csv does not cover the run: 120 of its"),
         ("markets.agc.prices", [5, 6], "markets.agc.prices: the list does not cover the run"),
         ("markets.agc.prices.file", "absent.csv", "absent.csv"),
+        ("markets.agc.prices", "agc.csv", 'or a file as { file = "prices.csv" }'),
+        ("agents.0.units", {"name": "ccgt"}, "with double brackets: [[agents.units]]"),
+        (UNIT + "cost_blocks", [[400, 61, 5]], "Write decimals with a point"),
+        ("start", "01/10/2024", "start: should be a date, such as 2024-01-31"),
+        ("markets.dayahead", {"prices": 5}, "have a default: day_ahead, agc, balancing"),
+        (
+            "agents.0.forecast.supplied.agc",
+            {"file": "synthetic_prices.csv", "column": "AGC", "decimal": "."},
+            "is the realised price itself",
+        ),
         ("agents.nobody.lookahead_h", 0, 'there is no entry "nobody"'),
         (
             "agents.0.forecast.supplied.agc",

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -119,3 +120,16 @@ def test_the_platform_never_imports_a_concrete_agent():
     sources = (CONFIGS.parent / "marketsim").rglob("*.py")
     imports = re.compile(r"^\s*(from|import) (marketsim)?\.+agents\b", re.M)
     assert [path for path in sources if imports.search(path.read_text())] == []
+
+
+def test_the_summary_names_an_idle_market_and_what_is_left_in_store(tmp_path):
+    no_reserve = "agents.0.units.0.reserve_limits_mw={}"
+    arguments = "--end", "2025-03-10", "--set", no_reserve, "--out", tmp_path
+    summary = command("run", CONFIGS / "storage.toml", *arguments).stdout
+    left = pd.read_parquet(tmp_path / "dispatch")["stored_mwh"].iloc[-1]
+    assert "Nothing was traded in agc." in summary
+    assert f"battery holds {left:.2f} MWh, from 50.00 MWh" in summary
+
+
+def test_version_prints_the_installed_release():
+    assert command("--version").stdout == f"marketsim {version('marketsim')}\n"

@@ -5,6 +5,8 @@ from datetime import date, datetime
 import pytest
 from building import agent, audited_run, column, config, unit
 
+import marketsim
+
 HIGH, LOW = 150, -100
 
 
@@ -127,3 +129,17 @@ def test_random_outages_follow_the_seed(tmp_path):
         return column(audited_run(settings, tmp_path / name), "dispatch", "on")
 
     assert output(1, "a") == output(1, "b") != output(2, "c")
+
+
+def test_an_outage_file_can_say_that_its_days_come_first_and_is_logged_daily(tmp_path):
+    path = tmp_path / "outages.csv"
+    path.write_text("start;end;available_mw;kind\n02/06/2025 22:00;03/06/2025 02:00;60,5;forced\n")
+    gas = unit(outages_file={"file": str(path), "date_order": "dmy"})
+    run = audited_run(config([HIGH] * 48, agent(gas), days=2), tmp_path / "run")
+
+    assert column(run, "dispatch", "power_mw")[21:27] == [100, *[60.5] * 4, 100]
+    remarks = marketsim.explain_day(run, "2025-06-03").remarks.query("event == 'outage'")
+    assert [(row.occurred_at.hour, row.detail) for row in remarks.itertuples()] == [
+        (0, "unit: a forced outage leaves 60.5 MW"),
+        (2, "unit: a forced outage ends"),
+    ]

@@ -15,20 +15,26 @@ from marketsim.errors import InputError
 from marketsim.timeline import Timeline
 
 
-def load_file_series(source: FileSource, timeline: Timeline) -> LoadedSeries:
+def load_file_series(
+    source: FileSource, timeline: Timeline, needed_until: int | None = None
+) -> LoadedSeries:
     """The whole series, history and later data included, in the run's periods.
 
     A gap within the run is an error. One before it stays as NaN, and one after it ends the series;
-    both are noted. The caller checks that the series covers the run.
+    both are noted. The caller checks that the series covers the run. With `needed_until`, the run
+    counts as ending at that period.
     """
     series = fill_gaps(read_series([source.file], source), source.fill, timeline.timezone)
-    return _on_grid(_apply_gap_rule(series, source, timeline), timeline)
+    closing = timeline.instant(timeline.periods.stop if needed_until is None else needed_until)
+    return _on_grid(_apply_gap_rule(series, source, timeline, closing), timeline)
 
 
-def _apply_gap_rule(series: FileSeries, source: FileSource, timeline: Timeline) -> FileSeries:
+def _apply_gap_rule(
+    series: FileSeries, source: FileSource, timeline: Timeline, closing: int
+) -> FileSeries:
     if not (gaps := find_gaps(series)):
         return series
-    opening, closing = timeline.origin, timeline.instant(timeline.periods.stop)
+    opening = timeline.origin
     if within := [gap for gap in gaps if gap.start < closing and gap.stop > opening]:
         rules = 'fill = "hold"' + ("" if source.fill else ' or fill = "previous_day"')
         raise InputError(
