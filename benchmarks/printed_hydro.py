@@ -1,10 +1,8 @@
 """The eight-plant day as Conejo et al. (2002) print it, equations (1) to (23), on HiGHS.
 
-python benchmarks/printed_hydro.py [--time-limit-s 600] times it, and marketsim, to within 1% of
-the optimum. Times are CPU seconds and include building the model.
+`run.py hydro` sets it beside marketsim. Times are CPU seconds and include building the model.
 """
 
-import argparse
 import time
 import tomllib
 from itertools import pairwise
@@ -39,20 +37,6 @@ def solve(time_limit_s: float, gap: float, stop_at: float | None = None) -> dict
         return {"seconds": seconds, "objective": None, "bound": bound, "gap": None}
     reached = (bound - objective) / max(abs(objective), 1.0)
     return {"seconds": seconds, "objective": objective, "bound": bound, "gap": reached}
-
-
-def solve_ours() -> dict[str, float]:
-    """The whole of `marketsim.schedule` with the backtest setting, settlement included."""
-    import pyarrow  # noqa: F401  Imports are no part of either time.
-
-    from marketsim import load_config, schedule
-
-    config = load_config(CONFIG, overrides={"solver.relax_and_fix": True})
-    began = time.process_time()
-    result = schedule(config)
-    seconds = time.process_time() - began
-    bound = result.objective * (1 + result.gap)
-    return {"seconds": seconds, "objective": result.objective, "bound": bound, "gap": result.gap}
 
 
 def build() -> mip.Model:
@@ -106,17 +90,3 @@ def _add_curves(model: mip.Model, plant: dict, u: mip.Var, x: mip.Var) -> tuple[
         model += block <= width * opened  # (13), (15)
         model += block >= width * passed  # (14), (16)
     return p, v
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--time-limit-s", type=float, default=600.0)
-    limit_s = parser.parse_args().time_limit_s
-    results = {"marketsim": solve_ours(), "printed": solve(limit_s, 0.0, WITHIN_ONE_PERCENT)}
-    for name, result in results.items():
-        is_near = (result["objective"] or 0.0) >= WITHIN_ONE_PERCENT
-        print(f"{name}: {result}, {'within' if is_near else 'not within'} 1% of the optimum")
-
-
-if __name__ == "__main__":
-    main()

@@ -67,6 +67,7 @@ def build(linear_power: bool) -> mip.Model:
     most_mw = config["markets"]["balancing"]["max_bid_mw"]
     capacity, width = sum(unit["max_mw"] for unit in units), 2 * most_mw / blocks
     model = mip.Model(sense=mip.MAXIMIZE, solver_name="HIGHS")
+    model.verbose = 0
     profit, by_unit = [], []
     for branch in branches:
         by_unit.append([add_unit(model, unit, linear_power) for unit in units])
@@ -106,7 +107,7 @@ def solve(time_limit_s: float, gap: float, linear_power: bool = False) -> dict[s
     """`seconds` includes building the model. The rest is None if no solution was found in time."""
     began = time.perf_counter()
     model = build(linear_power)
-    model.verbose, model.threads, model.max_mip_gap = 0, 1, gap
+    model.threads, model.max_mip_gap = 1, gap
     status = model.optimize(max_seconds=time_limit_s)
     result = {"seconds": time.perf_counter() - began, "objective": None, "bound": None, "gap": None}
     if status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE):

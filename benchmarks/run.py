@@ -14,14 +14,15 @@ import printed_hydro
 import printed_multimarket
 import printed_price_maker
 import printed_thermal
+import sweep_speedup
 from measuring import ROOT, Measured, audited_backtest, marketsim, parse_arguments, python
+from printed_hydro import WITHIN_ONE_PERCENT
 
 import marketsim as library
 from marketsim.config.load import config_from_tables
 
 PAPERS = ROOT / "configs" / "papers"
 PRINTED_CAP_S = 120
-HYDRO_BOUND = 977_509
 
 
 class Row(NamedTuple):
@@ -78,7 +79,7 @@ def beside_printed(
     work: str, ours: tuple[float, library.Schedule], printed: dict, gap: float, target: float
 ) -> Row:
     seconds, result = ours
-    was_capped = printed["seconds"] >= PRINTED_CAP_S
+    was_capped = printed["seconds"] >= 0.95 * PRINTED_CAP_S
     found = "no solution" if printed["objective"] is None else f"{printed['objective']:,.0f}"
     agrees = printed["bound"] is None or result.objective <= printed["bound"] + 0.01
     if printed["objective"] is not None:
@@ -108,9 +109,9 @@ def papers(shared: Path) -> Iterator[Row]:
 def hydro(shared: Path) -> Iterator[Row]:
     timed_schedule("arroyo2000", {})
     ours = timed_schedule("conejo2002-hydro", {"solver.relax_and_fix": True, "solver.gap": 0.005})
-    printed = printed_hydro.solve(PRINTED_CAP_S, 0.0, good_enough=0.99 * HYDRO_BOUND)
+    printed = printed_hydro.solve(PRINTED_CAP_S, 0.0, stop_at=WITHIN_ONE_PERCENT)
     row = beside_printed("Eight-plant day to within 1%", ours, printed, 0.01, 30)
-    yield row._replace(agrees=row.agrees and ours[1].objective >= 0.99 * HYDRO_BOUND)
+    yield row._replace(agrees=row.agrees and ours[1].objective >= WITHIN_ONE_PERCENT)
     seconds, result = timed_schedule("conejo2002-hydro", {})
     work, found = "Eight-plant day to a proven 0.1%", f"{seconds:.1f} s, {result.objective:,.0f}"
     yield Row(work, found, "", "", seconds <= 30, result.gap <= 0.001)
@@ -160,8 +161,20 @@ def start_up(shared: Path) -> Iterator[Row]:
     )
 
 
+def sweeps(shared: Path) -> Iterator[Row]:
+    result = sweep_speedup.measure()
+    yield Row(
+        f"A sweep of {result['cells']} equal cells on two cores, beside one",
+        f"{result['two_cores_seconds']:.1f} s",
+        f"{result['one_core_seconds']:.1f} s",
+        f"{result['speedup']:.2f} times faster",
+        result["speedup"] >= 1.7,
+        result["same_profits"],
+    )
+
+
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in (backtests, papers, hydro, scaling, start_up)}
+    groups = {g.__name__: g for g in (backtests, papers, hydro, scaling, start_up, sweeps)}
     arguments = parse_arguments(__doc__, list(groups))
     print("| Work | marketsim | Beside | Ratio | Target |\n|---|---|---|---|---|")
     disagreements = []
