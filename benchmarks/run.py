@@ -58,7 +58,7 @@ def backtests(shared: Path) -> Iterator[Row]:
         theirs / ours >= 100,
         near(january.profit, pypsa["profit"], 1e-6),
     )
-    ercot = audited_backtest(shared / "cases" / "ercot-three-gates.toml")
+    ercot = median_of(3, lambda: audited_backtest(shared / "cases" / "ercot-three-gates.toml"))
     yield Row(
         "ercot-three-gates beside spain-2024",
         f"{ercot.seconds:.1f} s, {ercot.peak_mb:.0f} MB",

@@ -1,5 +1,6 @@
 """The command line. Each command is a thin layer over a Python function, imported when it runs."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -44,6 +45,8 @@ def _options(
 def main() -> None:
     # The matrices here are small: more threads only slow the start and upset parallel runs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Models are many small objects without cycles, which the collector would only keep visiting.
+    gc.set_threshold(50_000)
     try:
         app()
     except MarketsimError as error:
