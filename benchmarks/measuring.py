@@ -50,9 +50,10 @@ def marketsim(*arguments: object) -> Measured:
     return python("-m", "marketsim", *arguments)
 
 
-def audited_backtest(config: Path, *arguments: object) -> Measured:
+def audited_backtest(config: Path, *arguments: object, keep: Path | None = None) -> Measured:
     """The audit has to pass, and is not part of the time."""
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as scratch:
+        out = keep or scratch
         measured = marketsim("run", config, "--out", out, "--json", *arguments)
         marketsim("audit", out)
     return measured
@@ -62,6 +63,7 @@ def parse_arguments(description: str, rows: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("rows", nargs="*", help=f"default: all of {', '.join(rows)}")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="real data")
+    parser.add_argument("--keep", type=Path, help="years.py: a folder to keep the runs in")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(rows):
         parser.error(f"unknown rows: {', '.join(sorted(unknown))}")

@@ -31,7 +31,7 @@ def backtests(shared: Path) -> dict[str, list[object]]:
         chosen = ["--set", f"agents.0.strategy={strategy}"]
         defaults = ["--set", "agents.0.lookahead_h=24", "--set", "solver.gap=0.0001"]
         runs[f"spain-{strategy}"] = [spain, *chosen, *defaults]
-        runs[f"ercot-month-{strategy}"] = [ercot, *chosen, "--end", "2024-03-30"]
+        runs[f"ercot-{strategy}"] = [ercot, *chosen]
     last_danish_year = days("2023-10-28", "2024-10-27")
     return runs | {
         "storage": [CASES / "denmark-battery.toml", *last_danish_year],
@@ -43,9 +43,18 @@ def backtests(shared: Path) -> dict[str, list[object]]:
 
 if __name__ == "__main__":
     arguments = parse_arguments(__doc__, list(backtests(Path())))
-    print("| Run | Profit | Seconds | Peak MB | Imbalance MWh | Fallbacks |\n" + "|---" * 6 + "|")
+    print(
+        "| Run | Profit | Seconds | Peak MB | Fallbacks | Solves cut short |\n" + "|---" * 6 + "|"
+    )
     for name in arguments.rows:
-        run = audited_backtest(*backtests(arguments.shared)[name])
+        keep = arguments.keep and arguments.keep / name
+        run = audited_backtest(*backtests(arguments.shared)[name], keep=keep)
         (agent,) = run.json["agents"].values()
-        cells = (run.profit, run.seconds, run.peak_mb, agent["imbalance_mwh"], agent["fallbacks"])
+        cells = (
+            run.profit,
+            run.seconds,
+            run.peak_mb,
+            agent["fallbacks"],
+            agent["solves_cut_short"],
+        )
         print(f"| {name} | " + " | ".join(f"{cell:,.0f}" for cell in cells) + " |", flush=True)
