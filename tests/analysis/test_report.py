@@ -1,6 +1,7 @@
 import base64
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -92,9 +93,11 @@ def test_a_browser_draws_every_chart_offline_and_shows_names_as_text(runs, tmp_p
     text = page.read_text("utf-8").replace("<head>", f"<head>{LISTEN}", 1)
     page.write_text(text + READ, "utf-8")
     flags = (
-        "--headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking "
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --virtual-time-budget=5000 --dump-dom"
     )
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"  # Chromium does not start as root otherwise.
     offline = "--host-resolver-rules=MAP * ~NOTFOUND"
     arguments = [BROWSER, *flags.split(), offline, f"--user-data-dir={tmp_path}/p", page.as_uri()]
     dom = subprocess.run(arguments, capture_output=True, timeout=300, check=True).stdout.decode()
