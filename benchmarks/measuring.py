@@ -2,11 +2,9 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,23 +25,24 @@ class Measured(NamedTuple):
         return sum(agent["profit"] for agent in self.json["agents"].values())
 
 
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+_MEASURE = """
+import os, subprocess, sys, time
+began = time.perf_counter()
+_, status, usage = os.wait4(subprocess.Popen([sys.executable, *sys.argv[1:]]).pid, 0)
+print(time.perf_counter() - began, usage.ru_maxrss, file=sys.stderr)
+sys.exit(bool(status))
+"""
+
+
 def python(*arguments: object) -> Measured:
-    began = time.perf_counter()
-    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=output, stderr=errors
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, status
-        output.seek(0)
-        errors.seek(0)
-        if status:
-            raise RuntimeError(
-                f"{arguments} failed:\n{output.read()[-2000:]}{errors.read()[-2000:]}"
-            )
-        # Linux counts in kilobytes, macOS in bytes.
-        peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Measured(seconds, peak_mb, output.read())
+    command = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{arguments} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    # Linux counts in kilobytes, macOS in bytes.
+    return Measured(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), done.stdout)
 
 
 def marketsim(*arguments: object) -> Measured:
