@@ -7,6 +7,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import printed_multimarket
 import printed_price_maker
 import printed_thermal
 import sweep_speedup
-from measuring import ROOT, Measured, audited_backtest, marketsim, parse_arguments, python
+from measuring import ROOT, audited_backtest, marketsim, parse_arguments, python
 from printed_hydro import WITHIN_ONE_PERCENT
 
 import marketsim as library
@@ -34,8 +35,10 @@ class Row(NamedTuple):
     agrees: bool = True
 
 
-def median_of(count: int, measure: Callable[[], Measured]) -> Measured:
-    return sorted(measure() for _ in range(count))[count // 2]
+def fastest_in_turn(rounds: int, *measures: Callable[[], tuple]) -> list:
+    """A shared machine's speed drifts. Taking turns, and each one's best, keeps ratios fair."""
+    taken = [[measure() for measure in measures] for _ in range(rounds)]
+    return [min(results) for results in zip(*taken, strict=True)]
 
 
 def near(value: float, other: float, share: float) -> bool:
@@ -44,7 +47,8 @@ def near(value: float, other: float, share: float) -> bool:
 
 def backtests(shared: Path) -> Iterator[Row]:
     case = shared / "cases" / "spain-2024.toml"
-    spain = median_of(3, lambda: audited_backtest(case))
+    three_gates = shared / "cases" / "ercot-three-gates.toml"
+    spain, ercot = fastest_in_turn(5, *(partial(audited_backtest, c) for c in (case, three_gates)))
     january = audited_backtest(case, "--end", "2024-01-31")
     pypsa = json.loads(
         python(ROOT / "benchmarks" / "pypsa_rolling.py", case).output.splitlines()[-1]
@@ -58,7 +62,6 @@ def backtests(shared: Path) -> Iterator[Row]:
         theirs / ours >= 100,
         near(january.profit, pypsa["profit"], 1e-6),
     )
-    ercot = median_of(3, lambda: audited_backtest(shared / "cases" / "ercot-three-gates.toml"))
     yield Row(
         "ercot-three-gates beside spain-2024",
         f"{ercot.seconds:.1f} s, {ercot.peak_mb:.0f} MB",
@@ -119,10 +122,8 @@ def hydro(shared: Path) -> Iterator[Row]:
 
 def scaling(shared: Path) -> Iterator[Row]:
     case = shared / "cases" / "spain-2024.toml"
-    short, long = (
-        median_of(3, lambda end=end: audited_backtest(case, "--start", "2023-04-01", "--end", end))
-        for end in ("2023-06-14", "2025-04-19")
-    )
+    until = partial(audited_backtest, case, "--start", "2023-04-01", "--end")
+    short, long = fastest_in_turn(3, partial(until, "2023-06-14"), partial(until, "2025-04-19"))
     time_ratio, memory_ratio = long.seconds / short.seconds, long.peak_mb / short.peak_mb
     yield Row(
         "750 days beside 75",
@@ -131,7 +132,8 @@ def scaling(shared: Path) -> Iterator[Row]:
         f"{time_ratio:.1f} times the time, {memory_ratio:.2f} times the memory",
         time_ratio <= 11 and memory_ratio <= 1.3,
     )
-    _, (few_s, few), (many_s, many) = (copies_of_the_unit(case, count) for count in (1, 3, 30))
+    copies = partial(copies_of_the_unit, case)
+    (few_s, few), (many_s, many) = fastest_in_turn(3, partial(copies, 3), partial(copies, 30))
     yield Row(
         "30 independent units beside 3, for 91 days",
         f"{many_s:.1f} s",
