@@ -1,6 +1,7 @@
 """The command line. Each command is a thin layer over a Python function, imported when it runs."""
 
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -47,6 +48,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Models are many small objects without cycles, which the collector would only keep visiting.
     gc.set_threshold(50_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not fail a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except MarketsimError as error:

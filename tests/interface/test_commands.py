@@ -133,3 +133,11 @@ def test_the_summary_names_an_idle_market_and_what_is_left_in_store(tmp_path):
 
 def test_version_prints_the_installed_release():
     assert command("--version").stdout == f"marketsim {version('marketsim')}\n"
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    arguments = "--end", "2025-03-10", "--set", "agents.0.name=Escatrón", "--out", tmp_path
+    done = command("run", CONFIGS / "demo.toml", *arguments)
+    assert done.returncode == 0
+    assert r"Escatr\xf3n" in done.stdout
