@@ -58,11 +58,9 @@ def audited_backtest(config: Path, *arguments: object, keep: Path | None = None)
     return measured
 
 
-def parse_arguments(description: str, rows: list[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description)
+def parse_arguments(parser: argparse.ArgumentParser, rows: list[str]) -> argparse.Namespace:
     parser.add_argument("rows", nargs="*", help=f"default: all of {', '.join(rows)}")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="real data")
-    parser.add_argument("--keep", type=Path, help="years.py: a folder to keep the runs in")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(rows):
         parser.error(f"unknown rows: {', '.join(sorted(unknown))}")

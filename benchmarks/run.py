@@ -1,5 +1,6 @@
 """Measures marketsim beside its baselines, and checks that the answers agree."""
 
+import argparse
 import json
 import statistics
 import sys
@@ -177,7 +178,7 @@ def sweeps(shared: Path) -> Iterator[Row]:
 
 if __name__ == "__main__":
     groups = {g.__name__: g for g in (backtests, papers, hydro, scaling, start_up, sweeps)}
-    arguments = parse_arguments(__doc__, list(groups))
+    arguments = parse_arguments(argparse.ArgumentParser(description=__doc__), list(groups))
     print("| Work | marketsim | Beside | Ratio | Target |\n|---|---|---|---|---|")
     disagreements = []
     for name in arguments.rows:

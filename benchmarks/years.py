@@ -1,5 +1,6 @@
 """Backtests each kind of agent and each strategy on real prices, and audits every run."""
 
+import argparse
 from pathlib import Path
 
 from measuring import ROOT, audited_backtest, parse_arguments
@@ -42,7 +43,9 @@ def backtests(shared: Path) -> dict[str, list[object]]:
 
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__, list(backtests(Path())))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--keep", type=Path, help="a folder to keep the runs in")
+    arguments = parse_arguments(parser, list(backtests(Path())))
     print(
         "| Run | Profit | Seconds | Peak MB | Fallbacks | Solves cut short |\n" + "|---" * 6 + "|"
     )

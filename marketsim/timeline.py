@@ -95,3 +95,11 @@ class Timeline:
                     f"period_minutes: in {self.timezone}, {day} does not hold a whole number of "
                     f"{self.period_minutes}-minute periods. Use shorter periods."
                 )
+
+
+def parse_day(day: date | str, role: str) -> date:
+    """A day that a user gave as an argument. `role` names it in the error."""
+    try:
+        return date.fromisoformat(str(day))
+    except ValueError:
+        raise InputError(f'the {role} "{day}" is not a date. Write it as 2024-01-31.') from None

@@ -31,9 +31,9 @@ def _sentence(parts: list[str]) -> list[str]:
     return [f"{_LEFT_OUT} At the end, {'; '.join(parts)}."] if parts else []
 
 
-def changes_in_store(reading: Reading, agent: str | None = None) -> list[str]:
+def changes_in_store(reading: Reading) -> list[str]:
     """A sentence on the stores that do not end as they began, if there are any."""
-    contents = _contents(reading, agent).items()
+    contents = _contents(reading, None).items()
     return _sentence([f"{name} holds {b}, from {a}" for name, (a, b) in contents if a != b])
 
 

@@ -17,6 +17,7 @@ from marketsim.config.overrides import apply_override
 from marketsim.config.run import Config
 from marketsim.data.files import read_text
 from marketsim.errors import InputError
+from marketsim.timeline import parse_day
 
 MOST_ERRORS_SHOWN = 10
 _TOML_HINTS = {
@@ -37,10 +38,7 @@ def load_config(
     path = Path(path)
     days = {key: day for key, day in (("start", start), ("end", end)) if day is not None}
     for key, day in days.items():
-        try:
-            date.fromisoformat(str(day).removesuffix(" 00:00:00"))
-        except ValueError:
-            raise InputError(f'the {key} "{day}" is not a date. Write it as 2024-01-31.') from None
+        parse_day(str(day).removesuffix(" 00:00:00"), key)
     return config_from_tables(read_tables(path), path, {**(overrides or {}), **days})
 
 

@@ -6,6 +6,9 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictInt
 
 from marketsim.config.base import NonNegative, Positive, Settings
 
+ALL_NODES = 10**9
+"""The limit that stands for none, since python-mip needs a finite one."""
+
 
 def _lower_case(name: object) -> object:
     return name.lower() if isinstance(name, str) else name
@@ -15,9 +18,9 @@ class SolverSettings(Settings):
     name: Annotated[Literal["highs", "cbc"], BeforeValidator(_lower_case)] = "highs"
     gap: Annotated[NonNegative, Field(lt=1)] = 1e-4
     time_limit_s: Positive | None = None
-    node_limit: Annotated[StrictInt, Field(ge=1, le=10**9)] = 500
+    node_limit: Annotated[StrictInt, Field(ge=1, le=ALL_NODES)] = 500
     relax_and_fix: StrictBool = False
     deviation_cost_per_mwh: Positive = 10_000.0
 
     def without_node_limit(self) -> "SolverSettings":
-        return self.model_copy(update={"node_limit": 10**9})
+        return self.model_copy(update={"node_limit": ALL_NODES})

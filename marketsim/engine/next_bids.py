@@ -15,7 +15,7 @@ from marketsim.engine.clock import Phase, Tick
 from marketsim.engine.simulation import Simulation
 from marketsim.errors import InputError
 from marketsim.results.tables import CUT_SHORT
-from marketsim.timeline import Timeline
+from marketsim.timeline import Timeline, parse_day
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ def next_bids(
     a backtest from `start` leaves them in or, with `from_initial`, begin `day` as their `initial`
     tables say. `attrs["warnings"]` lists what to know before submitting, such as a fallback.
     """
-    config, day = as_config(config), _as_day(day)
+    config, day = as_config(config), parse_day(day, "day")
     if day < config.start and not from_initial:
         raise InputError(
             f"{config.path}: the day {day} is before start ({config.start}). Choose a later day, "
@@ -56,13 +56,6 @@ def next_bids(
     _require_values_in_use(simulation, now)
     _replay(simulation, Tick(now, Phase.GATE, list(config.markets).index(together[0])), progress)
     return _bids_at(simulation, datetime.fromtimestamp(now, UTC), together)
-
-
-def _as_day(day: date | str) -> date:
-    try:
-        return date.fromisoformat(str(day))
-    except ValueError:
-        raise InputError(f'the day "{day}" is not a date. Write it as 2024-01-31.') from None
 
 
 def _over_days(config: Config, start: date, end: date) -> Config:

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple
 import highsbox
 import mip
 
-from marketsim.config.solver import SolverSettings
+from marketsim.config.solver import ALL_NODES, SolverSettings
 from marketsim.errors import SolveError
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model
@@ -23,7 +23,6 @@ _MIP_NAMES = {"highs": "HIGHS", "cbc": "CBC"}
 # These pay off on hard models, but take most of the time on easy ones.
 _SUB_SEARCHES = [f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost")]
 _COSTLY_OPTIONS = ["mip_allow_restart", "mip_detect_symmetry"]
-_ALL_NODES = 10**9
 _Status = mip.OptimizationStatus
 
 
@@ -98,7 +97,7 @@ class Backend:
             self._columns[column].ub = self._model.upper[column]
 
     def solve(
-        self, *, integral: bool, seconds: float, lean: bool = False, nodes: int = _ALL_NODES
+        self, *, integral: bool, seconds: float, lean: bool = False, nodes: int = ALL_NODES
     ) -> Attempt:
         """With `lean`, HiGHS skips its costlier steps."""
         if integral != self._integral:
@@ -114,9 +113,9 @@ class Backend:
         with self._silence():
             # Finite limits always, because mip would keep the previous ones in place of infinity.
             status = self._mip.optimize(max_seconds=min(max(seconds, 1e-3), 1e9), max_nodes=nodes)
-        may_stop_early = nodes < _ALL_NODES or seconds < math.inf
+        may_stop_early = nodes < ALL_NODES or seconds < math.inf
         # mip does not say which limit it met. In doubt it is time, which promises no repeat.
-        had_time = nodes < _ALL_NODES and time.perf_counter() - began < seconds / 2
+        had_time = nodes < ALL_NODES and time.perf_counter() - began < seconds / 2
         limit: Literal["node_limit", "time_limit"] = "node_limit" if had_time else "time_limit"
         # All variables that earn money are bounded, so "unbounded or infeasible" is the latter.
         if status in (_Status.INFEASIBLE, _Status.INT_INFEASIBLE, _Status.UNBOUNDED):

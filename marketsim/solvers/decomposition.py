@@ -13,7 +13,7 @@ from marketsim.errors import SolveError, SolveTimeoutError
 from marketsim.solvers.diving import dive
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model, Solution, Square
-from marketsim.solvers.rounding import INTEGRAL, Rounder
+from marketsim.solvers.rounding import Rounder, whole_binaries
 from marketsim.solvers.solver import Solver, solve_model
 
 _MOST_BINARIES_IN_PART = 50
@@ -87,11 +87,7 @@ class _Search:
     ) -> Solution | None:
         """None if a part is too large to be solved quickly."""
         model = self._model
-        whole = {
-            column: float(nearest)
-            for column in model.binaries
-            if abs(values[column] - (nearest := round(values[column]))) <= INTEGRAL
-        }
+        whole = whole_binaries(model, values)
         fixed = {column: values[column] for column in linking} | whole
         parts = list(_parts_with_binaries(model, self._objective, fixed))
         if any(len(part.binaries) > _MOST_BINARIES_IN_PART for _, part, _ in parts):

@@ -3,7 +3,7 @@
 from marketsim.solvers.linear import Constraint, Linear
 from marketsim.solvers.model import Model
 
-INTEGRAL = 1e-9
+_INTEGRAL = 1e-9
 _SLACK = 1e-7
 
 
@@ -39,8 +39,13 @@ class Rounder:
                     self._rows[column].append(row)
 
 
+def whole_binaries(model: Model, values: list[float]) -> dict[int, float]:
+    """The binaries that are at 0 or 1, with that value."""
+    return {c: float(round(values[c])) for c in model.binaries if _is_whole(values[c])}
+
+
 def _is_whole(value: float) -> bool:
-    return abs(value - round(value)) <= INTEGRAL
+    return abs(value - round(value)) <= _INTEGRAL
 
 
 def _holds(constraint: Constraint, values: list[float]) -> bool:

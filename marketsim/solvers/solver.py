@@ -14,7 +14,7 @@ from marketsim.solvers.backend import Attempt, Backend
 from marketsim.solvers.branching import branch_briefly
 from marketsim.solvers.linear import Expr, Linear, total
 from marketsim.solvers.model import Model, Rounding, Solution
-from marketsim.solvers.rounding import INTEGRAL, Rounder
+from marketsim.solvers.rounding import Rounder, whole_binaries
 
 _MOST_TANGENT_ROUNDS = 200
 _WORTH_GUESSING = 25
@@ -122,7 +122,7 @@ class _Search:
     def run(self) -> Solution:
         model = self._model
         relaxed = self._require_solution(self._solve_linear(self._limit_s))
-        whole = self._settled_binaries(relaxed)
+        whole = whole_binaries(model, relaxed.values)
         fractional = len(model.binaries) - len(whole)
         rounder = Rounder(model, self._objective)
         values, undecided = rounder.settle(relaxed.values)
@@ -172,7 +172,7 @@ class _Search:
                 attempt = self._solve_linear(math.inf)
             if not attempt.values:
                 return attempt
-        whole = self._settled_binaries(attempt)
+        whole = whole_binaries(self._model, attempt.values)
         if len(whole) == len(self._model.binaries):
             return attempt
         with self._backend.fixed(whole):
@@ -233,19 +233,12 @@ class _Search:
     def _polish(self, found: Attempt) -> Attempt:
         """Re-solve with the binaries rounded, so that their tolerance cannot bend a limit."""
         binaries = self._model.binaries
-        if not self._model.squares and len(self._settled_binaries(found)) == len(binaries):
+        is_whole = len(whole_binaries(self._model, found.values)) == len(binaries)
+        if is_whole and not self._model.squares:
             return found
         with self._backend.fixed({column: round(found.values[column]) for column in binaries}):
             polished = self._solve_linear(math.inf)
         return polished if polished.values else found
-
-    def _settled_binaries(self, attempt: Attempt) -> dict[int, float]:
-        values = attempt.values
-        return {
-            column: whole
-            for column in self._model.binaries
-            if abs(values[column] - (whole := round(values[column]))) <= INTEGRAL
-        }
 
     def _shortfalls(self, attempt: Attempt) -> list[float]:
         values = Solution(attempt.values, attempt.objective)
