@@ -180,7 +180,7 @@ class Dispatcher:
         if not periods:
             return
         model, solver = Model(), self._desk.solver
-        # With all income settled, the objective can be nearly 0, and a share of that takes hours.
+        # With all income settled, the objective can be nearly 0, and a share of that is slow.
         model.least_scale = solver.settings.deviation_cost_per_mwh
         schedule = SelfSchedule(model, self._following(periods))
         objective = schedule.profit - schedule.tie_breaker
